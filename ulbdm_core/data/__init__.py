@@ -1,0 +1,1 @@
+"""Readers, conditioning, noise and the band store. Private."""

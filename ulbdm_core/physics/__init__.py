@@ -1,0 +1,1 @@
+"""Units, halos, detectors and models. Private; arrays in, arrays out."""

@@ -1,0 +1,104 @@
+"""Where the detectors are, what their channels hold, and how the Earth turns them."""
+
+import warnings
+from dataclasses import dataclass, replace
+from typing import Any, Literal
+
+import erfa
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ulbdm_core.arrays import Array
+from ulbdm_core.errors import UserError
+
+SIDEREAL_DAY = 86164.0905  # s
+_GPS_EPOCH_JD = 2444244.5
+_TAI_MINUS_GPS = 19.0
+
+
+def sidereal_angle(gps: ArrayLike) -> Array:
+    """Greenwich mean sidereal time in radians, taking UT1 as UTC."""
+    days = (np.asarray(gps, float) + _TAI_MINUS_GPS) / 86400
+    with warnings.catch_warnings():
+        # A forecast may lie past the table of leap seconds; one more turns the Earth by 7e-5 rad.
+        warnings.simplefilter("ignore", erfa.ErfaWarning)
+        return np.asarray(erfa.gmst82(*erfa.taiutc(_GPS_EPOCH_JD, days)))
+
+
+@dataclass(frozen=True)
+class Site:
+    """An interferometer's place and arms. Degrees and metres; azimuths run east from north."""
+
+    latitude: float
+    longitude: float
+    x_azimuth: float
+    y_azimuth: float
+    arm_length: float
+    x_altitude: float = 0.0
+    y_altitude: float = 0.0
+
+    def arms(self) -> Array:
+        """The paper's n and m, as rows, in Earth-fixed axes (x at Greenwich, z at the pole)."""
+        lat, lon = np.radians([self.latitude, self.longitude])
+        up = np.array([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
+        east = np.array([-np.sin(lon), np.cos(lon), 0.0])
+        north = np.cross(up, east)
+        azimuth = np.radians([[self.x_azimuth], [self.y_azimuth]])
+        altitude = np.radians([[self.x_altitude], [self.y_altitude]])
+        level = np.cos(azimuth) * north + np.sin(azimuth) * east
+        return np.asarray(np.cos(altitude) * level + np.sin(altitude) * up)
+
+
+# Angles as in LALSuite. GEO600's arms are folded, so light travels twice the 600 m listed there.
+SITES = {
+    "H1": Site(46.455147, -119.407657, 324.000596, 234.000587, 3994.5, -0.035495, 0.000716),
+    "L1": Site(30.562894, -90.774240, 252.283501, 162.283505, 3994.5, -0.017882, -0.034991),
+    "V1": Site(43.631414, 10.504497, 19.432600, 289.432599, 3000.0),
+    "K1": Site(36.411860, 137.305956, 60.396228, -29.603573, 3000.0, 0.179989, -0.207812),
+    "G1": Site(52.245147, 9.807193, 68.388300, 334.056902, 1200.0),
+}
+
+Quantity = Literal["strain", "delta_c", "mich", "prcl", "srcl"]
+
+
+@dataclass(frozen=True, eq=False)
+class Detector:
+    """One channel of one instrument.
+
+    `quantity` is what the channel holds; mich, prcl and srcl are lengths in metres.
+    `beam_splitter` is (refractive index, thickness in m) of a plain Michelson. `response` has rows
+    of (frequency in Hz, strain per unit (d_e + d_me) kappa phi) and takes its place.
+    """
+
+    name: str
+    site: Site | None = None
+    quantity: Quantity = "strain"
+    mirrors: Literal["silica", "sapphire"] = "silica"
+    wavelength: float = 1064e-9
+    beam_splitter: tuple[float, float] | None = None
+    response: Array | None = None
+
+
+_KNOWN = {
+    **{name: Detector(name, SITES[name]) for name in ("H1", "L1", "V1")},
+    "G1": Detector("G1", SITES["G1"], beam_splitter=(1.45, 0.08)),
+    "K1": Detector("K1", SITES["K1"], mirrors="sapphire"),
+    "K1:MICH": Detector("K1:MICH", SITES["K1"], "mich"),
+    "K1:PRCL": Detector("K1:PRCL", SITES["K1"], "prcl"),
+    "K1:SRCL": Detector("K1:SRCL", SITES["K1"], "srcl"),
+}
+
+
+def detector(name: str, **changes: Any) -> Detector:
+    """A known channel (H1, L1, V1, K1, G1, K1:MICH, K1:PRCL, K1:SRCL) or a custom one.
+
+    Keywords replace fields of `Detector`. A custom channel needs a `site`, unless it is a
+    polarimetry channel or has a `response` table.
+    """
+    found = replace(_KNOWN.get(name.upper(), Detector(name)), name=name, **changes)
+    if found.site is None and found.quantity != "delta_c" and found.response is None:
+        raise UserError(
+            f"channels.{name} is none of {', '.join(_KNOWN)}. Give a custom channel a `geometry`, "
+            "or `quantity: delta_c` if it is an axion cavity."
+        )
+    return found

@@ -1,0 +1,87 @@
+"""Velocity distributions of the dark matter, as seen from the Sun.
+
+Velocities are in km/s along equatorial axes (x at RA 0, z at the celestial pole).
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ulbdm_core.arrays import Array
+from ulbdm_core.errors import UserError
+from ulbdm_core.physics.units import KM_PER_S
+
+SUN_DIRECTION = (318.004, 48.330)  # RA and Dec of Galactic l = 90, b = 0, in degrees
+_GALACTIC_CENTRE = (266.405, -28.936)
+
+
+def _direction(right_ascension: float, declination: float) -> Array:
+    ra, dec = np.radians([right_ascension, declination])
+    return np.array([np.cos(dec) * np.cos(ra), np.cos(dec) * np.sin(ra), np.sin(dec)])
+
+
+def from_galactic(vectors: ArrayLike) -> Array:
+    """Turn (towards the Galactic centre, along the rotation, north) into equatorial axes."""
+    rotation = _direction(*SUN_DIRECTION)
+    north = np.cross(_direction(*_GALACTIC_CENTRE), rotation)
+    north /= np.linalg.norm(north)
+    return np.asarray(vectors, float) @ np.array([np.cross(rotation, north), rotation, north])
+
+
+def sun_velocity(speed: float = 232.0, direction: tuple[float, float] = SUN_DIRECTION) -> Array:
+    """The paper's V: the Sun's velocity through the halo, in km/s."""
+    return speed * _direction(*direction)
+
+
+def coherence_time(frequency: float, v_vir: float = 220.0) -> float:
+    """The paper's tau_c in seconds, for a Compton frequency in Hz and v_vir in km/s."""
+    return 1 / (frequency * (v_vir * KM_PER_S) ** 2)
+
+
+@dataclass(frozen=True)
+class Maxwellian:
+    """A share of the density with p(v) proportional to exp(-(v - velocity)^2 / v_vir^2)."""
+
+    fraction: float
+    velocity: tuple[float, float, float]
+    v_vir: float
+
+
+@dataclass(frozen=True, eq=False)
+class Particles:
+    """A share of the density given as equally weighted samples.
+
+    `velocities` is (n, 3). `polarisations` is (n, 3) for a vector field or (n, 3, 3), symmetric
+    and traceless, for spin 2; each has unit norm. None means isotropic.
+    """
+
+    fraction: float
+    velocities: Array
+    polarisations: Array | None = None
+
+
+@dataclass(frozen=True)
+class Halo:
+    """The local density in GeV/cm^3, and the components that share it."""
+
+    density: float
+    components: tuple[Maxwellian | Particles, ...]
+
+    def __post_init__(self) -> None:
+        fractions = [part.fraction for part in self.components]
+        if abs(sum(fractions) - 1) > 1e-9 or min(fractions) <= 0:
+            raise UserError(f"halo: the fractions {fractions} must be positive and add up to 1.")
+        if not self.density > 0:
+            raise UserError(f"halo.density must be positive, not {self.density}.")
+
+
+def standard_halo(
+    density: float = 0.4,
+    v_vir: float = 220.0,
+    v_sun: float = 232.0,
+    sun_direction: tuple[float, float] = SUN_DIRECTION,
+) -> Halo:
+    """The standard halo model, the paper's p_SHM. GeV/cm^3, km/s and (RA, Dec) in degrees."""
+    x, y, z = -sun_velocity(v_sun, sun_direction)
+    return Halo(density, (Maxwellian(1.0, (float(x), float(y), float(z)), v_vir),))

@@ -1,0 +1,70 @@
+"""How wide a halo's line is, and how long it stays coherent.
+
+Offsets are fractions of the Compton frequency and lags are in its cycles, so no mass enters.
+"""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from ulbdm_core.arrays import Array
+from ulbdm_core.physics.components import correlation
+from ulbdm_core.physics.detectors import SIDEREAL_DAY
+from ulbdm_core.physics.halo import Halo, Maxwellian
+from ulbdm_core.physics.units import KM_PER_S
+
+# The share of Tr[(N^-1 H)^2] that lags beyond `reach` hold. Dropping them moves the SNR by the
+# square root of this, and costs half of it in sensitivity.
+_LAG_TAIL = 2e-5
+
+
+@dataclass(frozen=True, eq=False)
+class Line:
+    """The line lies between `low` and `high`; `power` is |correlation|^2 at `lags`.
+
+    `reach` is the lag beyond which the correlation is negligible, and `coherence` the integral of
+    `power` over all lags, positive and negative. Both are infinite for a sharp line.
+    """
+
+    low: float
+    high: float
+    lags: Array
+    power: Array
+    reach: float
+    coherence: float
+
+    def extent(self, frequency: float) -> float:
+        """The width in Hz that holds a signal in an endless run, sidereal sidebands included."""
+        return (self.high - self.low) * frequency + 4 / SIDEREAL_DAY
+
+    def centre(self, frequency: float) -> float:
+        """The middle of that width, in Hz."""
+        return frequency * (1 + (self.low + self.high) / 2)
+
+
+def _speed_range(halo: Halo) -> tuple[float, float]:
+    """Speeds in km/s that hold all but about 1e-3 of each component."""
+    ends = []
+    for part in halo.components:
+        if isinstance(part, Maxwellian):
+            drift = float(np.linalg.norm(part.velocity))
+            ends += [max(drift - 2.4 * part.v_vir, 0.0), drift + 2.4 * part.v_vir]
+        else:
+            ends += list(np.quantile(np.linalg.norm(part.velocities, axis=1), [1e-3, 1 - 1e-3]))
+    return min(ends), max(ends)
+
+
+@lru_cache(maxsize=8)
+def line_of(halo: Halo) -> Line:
+    """The line of a scalar field in that halo."""
+    low, high = ((speed * KM_PER_S) ** 2 / 2 for speed in _speed_range(halo))
+    step = 1 / (8 * max(high - low, 1e-6 * high, 1e-18))
+    for count in (2**13, 2**16, 2**19):
+        lags = step * np.arange(count)
+        power = np.abs(correlation(halo, 0, (0,))(lags)[:, 0, 0]) ** 2
+        tail = np.cumsum(power[::-1])[::-1]
+        last = int(np.searchsorted(-tail, -_LAG_TAIL * tail[0]))
+        if last < count // 3:
+            return Line(low, high, lags, power, float(lags[last]), step * (2 * tail[0] - power[0]))
+    return Line(low, high, lags, power, np.inf, np.inf)

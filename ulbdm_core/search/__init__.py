@@ -1,0 +1,1 @@
+"""From the band store to results. Private."""

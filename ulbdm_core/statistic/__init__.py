@@ -1,0 +1,1 @@
+"""The statistics, their bank and their tails. Private; arrays in, arrays out."""
