@@ -1,0 +1,144 @@
+"""Each model's h(t) for single plane waves, from the paper's formulas in the time domain.
+
+The search derives its responses elsewhere and in another way, so that each can check the other.
+Fields and masses are in eV; times, and lengths unless they say otherwise, in seconds.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from ulbdm_core.arrays import Array
+from ulbdm_core.errors import UserError
+from ulbdm_core.physics.detectors import Detector
+from ulbdm_core.physics.signal import Signal
+from ulbdm_core.physics.units import ATOMIC_MASS, GEV_PER_CM3, PLANCK, SPEED_OF_LIGHT
+from ulbdm_core.simulate.field import Field
+
+
+@dataclass(frozen=True, eq=False)
+class _Scene:
+    """A channel among the waves, with the Earth turned to each of `angles`."""
+
+    signal: Signal
+    channel: Detector
+    frequency: float
+    field: Field
+    angles: Array
+
+    def require(self, met: bool, need: str) -> None:
+        if not met:
+            raise UserError(
+                f"channels.{self.channel.name} cannot see the simulated "
+                f"{self.signal.model.name}: it needs {need}."
+            )
+
+    def arms(self, *quantities: str) -> tuple[Array, Array, float]:
+        """n and m along equatorial axes, (3, angles) each, and their length."""
+        site = self.channel.site
+        self.require(self.channel.quantity in quantities, f"to hold {' or '.join(quantities)}")
+        self.require(site is not None, "a `geometry`")
+        assert site is not None
+        cos, sin = np.cos(self.angles), np.sin(self.angles)
+        n, m = (
+            np.array([x * cos - y * sin, x * sin + y * cos, np.full_like(cos, z)])
+            for x, y, z in site.arms()
+        )
+        return n, m, site.arm_length / SPEED_OF_LIGHT
+
+    def value(self, share_of_density: float) -> Array:
+        """Each wave's complex field, if one polarisation holds that share of the density."""
+        density = share_of_density * self.signal.halo.density * GEV_PER_CM3
+        return self.field.amplitudes * (math.sqrt(2 * density) / (PLANCK * self.frequency))
+
+    def d_dt(self) -> Array:
+        return 2j * np.pi * self.frequency * (1 + self.field.shifts[:, None])
+
+    def d_dx(self, direction: Array) -> Array:
+        return -2j * np.pi * self.frequency * (self.field.velocities @ direction)
+
+    def kappa(self) -> float:
+        return math.sqrt(4 * math.pi) / (1e9 * self.signal.conventions.planck_mass)
+
+
+def _axion(scene: _Scene) -> Array:
+    scene.require(scene.channel.quantity == "delta_c", "`quantity: delta_c`")
+    k = 2 * math.pi * SPEED_OF_LIGHT / scene.channel.wavelength
+    return 1e-9 * scene.d_dt() * scene.value(1) / (2 * k)
+
+
+def _dilaton_beamsplitter(scene: _Scene) -> Array:
+    channel = scene.channel
+    if channel.response is not None:
+        table, gains = channel.response.T
+        covered = table[0] <= scene.frequency <= table[-1]
+        scene.require(covered, f"a `response` table that covers {scene.frequency:g} Hz")
+        gain = float(np.interp(scene.frequency, table, gains))
+    else:
+        scene.require(channel.beam_splitter is not None, "a `response` table")
+        assert channel.beam_splitter is not None
+        index, thickness = channel.beam_splitter
+        metres = scene.arms("strain")[2] * SPEED_OF_LIGHT
+        gain = math.sqrt(2) / metres * (index - 0.5) * thickness
+    return gain * scene.kappa() * scene.value(1)
+
+
+def _dilaton_acceleration(scene: _Scene) -> Array:
+    n, m, length = scene.arms("strain")
+    pi_f = math.pi * scene.frequency
+    light_travel = math.sin(pi_f * length) ** 2 / (pi_f**2 * length) * scene.d_dx(n - m)
+    stretch = (scene.d_dx(n) ** 2 - scene.d_dx(m) ** 2) / (2 * pi_f**2)
+    return scene.kappa() / 2 * (light_travel + stretch) * scene.value(1)
+
+
+def _dark_photon(charge: str, scene: _Scene) -> Array:
+    n, m, length = scene.arms("strain", "mich", "prcl", "srcl")
+    conventions, quantity = scene.signal.conventions, scene.channel.quantity
+
+    def force(material: str) -> float:
+        per_unit: float = getattr(conventions, f"{material}_{charge}")
+        return conventions.elementary_charge * per_unit / ATOMIC_MASS
+
+    b = scene.value(1 / 3) / scene.d_dt()
+    b_n, b_m = b @ n, b @ m
+    if quantity == "strain":
+        light_travel = 2 * math.sin(math.pi * scene.frequency * length) ** 2 / length * (b_n - b_m)
+        stretch = scene.d_dx(n) * b_n - scene.d_dx(m) * b_m
+        return np.asarray(force(scene.channel.mirrors) * (light_travel + stretch))
+    along = b_n - b_m if quantity == "mich" else (b_n + b_m) / 2
+    return np.asarray(-(force("sapphire") - force("silica")) * SPEED_OF_LIGHT * along)
+
+
+def _spin2(scene: _Scene) -> Array:
+    n, m, length = scene.arms("strain")
+    conventions = scene.signal.conventions
+    planck_mass = 1e9 * conventions.planck_mass
+    if conventions.spin2_reduced_planck_mass:
+        planck_mass /= math.sqrt(8 * math.pi)
+    phase = 2 * math.pi * scene.frequency * length
+    detector_tensor = (n[:, None] * n - m[:, None] * m).reshape(9, -1)
+    phi = scene.value(1 / (5 * conventions.spin2_energy_factor))
+    return np.asarray(math.sin(phase) / phase / (2 * planck_mass) * (phi @ detector_tensor))
+
+
+# The field's spin, and the response.
+RESPONSES: dict[str, tuple[int, Callable[[_Scene], Array]]] = {
+    "axion": (0, _axion),
+    "dilaton_beamsplitter": (0, _dilaton_beamsplitter),
+    "dilaton_acceleration": (0, _dilaton_acceleration),
+    "dark_photon_b": (1, partial(_dark_photon, "b")),
+    "dark_photon_bl": (1, partial(_dark_photon, "bl")),
+    "spin2": (2, _spin2),
+}
+
+
+def response(signal: Signal, channel: int, frequency: float, field: Field, angles: Array) -> Array:
+    """Each wave's complex amplitude in a channel, at unit coupling and at each sidereal angle.
+
+    The shape is (waves, angles), or (waves, 1) if the Earth's rotation does not matter.
+    """
+    scene = _Scene(signal, signal.detectors[channel], frequency, field, angles)
+    return RESPONSES[signal.model.name][1](scene)
