@@ -1,0 +1,192 @@
+"""The exact distribution of a quadratic statistic, with and without a signal.
+
+    distribution = coherent_distribution(eigenvalues)      # of N^-1 H
+    threshold = distribution.threshold(1e-10)
+    distribution.detection_fraction(mu=12.0, threshold=threshold)
+
+mu = (coupling / sensitivity)^2 is the mean SNR.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from ulbdm_core.arrays import Array
+from ulbdm_core.errors import UserError
+from ulbdm_core.statistic.compression import clean_spectrum, compress
+from ulbdm_core.statistic.contour import normal_score
+from ulbdm_core.statistic.roots import solve_rising
+
+_KNOWN_NOISE_DOF = 1e30  # stands for infinity, to rounding
+_LEAST_RATIO = 1e-15  # of R to its mean in noise: all that an SNR can resolve
+
+
+@dataclass(frozen=True, eq=False)
+class Distribution:
+    """Of the SNR of Q = sum_k (noise[k] + mu c signal[k]) Gamma(counts[k]).
+
+    Where the noise level is an independent estimate from M = `noise_dof` complex samples, the
+    search sees R = Q (M - 1) / Gamma(M); else R = Q. The SNR is R less its mean in noise, in units
+    of its standard deviation in noise, and c is such that the mean SNR is mu. `gaussian` puts the
+    paper's normal approximation in place of the exact tails.
+
+    Methods broadcast their arguments, and return a scalar for scalars.
+    """
+
+    noise: Array
+    signal: Array
+    counts: Array
+    noise_dof: float = math.inf
+    gaussian: bool = False
+
+    def __post_init__(self) -> None:
+        for name in ("noise", "signal", "counts"):
+            object.__setattr__(self, name, np.array(getattr(self, name), float, ndmin=1))
+        if not (
+            self.noise.shape == self.signal.shape == self.counts.shape == (self.counts.size,)
+            and np.all(np.isfinite([self.noise, self.signal, self.counts]))
+            and np.all((self.noise > 0) & (self.signal >= 0) & (self.counts > 0))
+            and np.any(self.signal > 0)
+        ):
+            raise UserError(
+                "noise, signal and counts must be finite lists of one length. noise and counts "
+                "must be positive; signal may hold zeros, but not only zeros."
+            )
+        if not self.noise_dof >= 16:
+            raise UserError(
+                f"noise_dof is {self.noise_dof:g}. Estimate the noise from at least 16 samples."
+            )
+
+    @cached_property
+    def effective_modes(self) -> float:
+        """N_eff, the squared mean of Q in noise over its variance."""
+        return float(1 / (self._shares**2 @ self.counts))
+
+    @cached_property
+    def inflation(self) -> float:
+        """The factor by which estimating the noise widens the statistic, sd0[R] / sd0[Q]."""
+        return math.sqrt(1 + (1 + self.effective_modes) / (self.noise_dof - 2))
+
+    @cached_property
+    def lowest_snr(self) -> float:
+        """The SNR of R = 0, the lower end of the support."""
+        return -math.sqrt(self.effective_modes) / self.inflation
+
+    @cached_property
+    def variance_terms(self) -> tuple[float, float]:
+        """a and b in Var[snr] = 1 + a mu + b mu^2."""
+        spread = 1 / (self.noise_dof - 2)
+        cross, square = np.array([self._shares, self._gains]) @ (self._gains * self.counts)
+        return (
+            float(-2 * self.lowest_snr * (cross * (1 + spread) + spread)),
+            float(square * (1 + spread) + spread),
+        )
+
+    @cached_property
+    def _shares(self) -> Array:
+        return np.asarray(self.noise / (self.noise @ self.counts))
+
+    @cached_property
+    def _gains(self) -> Array:
+        return np.asarray(self.signal / (self.signal @ self.counts))
+
+    def weights(self, mu: ArrayLike) -> Array:
+        """noise + mu c signal, along a new last axis, in units of sd0[R]."""
+        return np.asarray(np.multiply.outer(mu, self._gains) - self.lowest_snr * self._shares)
+
+    def deviation(self, mu: ArrayLike) -> Array:
+        """The standard deviation of the SNR."""
+        linear, square = self.variance_terms
+        return np.sqrt(1 + np.multiply(mu, linear + np.multiply(square, mu)))
+
+    def score_and_slope(self, snr: Array, mu: Array, along_mu: bool) -> tuple[Array, Array]:
+        """The exact z with Phi(z) = cdf, and dz/dmu or dz/dsnr, for flat arrays of one length."""
+        dof = min(self.noise_dof, _KNOWN_NOISE_DOF)
+        level = np.maximum(snr - self.lowest_snr, -_LEAST_RATIO * self.lowest_snr)
+        weights = np.column_stack([self.weights(mu), level / (1 - dof)])
+        changes = np.append(along_mu * self._gains, (not along_mu) / (1 - dof))
+        return normal_score(weights, np.append(self.counts, dof), changes)
+
+    def score(self, snr: ArrayLike, mu: ArrayLike = 0.0) -> Array:
+        """The significance in Gaussian standard deviations: z with Phi(z) = cdf(snr, mu)."""
+        snr, mu = np.broadcast_arrays(np.asarray(snr, float), np.asarray(mu, float))
+        if np.any(mu < 0):
+            raise UserError("mu is (coupling / sensitivity)^2, and cannot be negative.")
+        if self.gaussian:
+            return np.asarray((snr - mu) / self.deviation(mu))[()]
+        found = np.select([snr <= self.lowest_snr, snr == np.inf], [-np.inf, np.inf], np.nan)
+        inside = np.flatnonzero((snr > self.lowest_snr) & np.isfinite(snr + mu))
+        for first in range(0, len(inside), 1024):
+            rows = inside[first : first + 1024]
+            found.flat[rows] = self.score_and_slope(snr.flat[rows], mu.flat[rows], False)[0]
+        return found[()]
+
+    def cdf(self, snr: ArrayLike, mu: ArrayLike = 0.0) -> Array:
+        """The probability of an SNR of at most `snr`."""
+        return special.ndtr(self.score(snr, mu))
+
+    def log10_p(self, snr: ArrayLike) -> Array:
+        """log10 of the probability that noise alone exceeds `snr`."""
+        return special.log_ndtr(-self.score(snr)) / math.log(10)
+
+    def detection_fraction(self, mu: ArrayLike, threshold: ArrayLike) -> Array:
+        """The share of signals of mean SNR `mu` that exceed `threshold`."""
+        return special.ndtr(-self.score(threshold, mu))
+
+    def threshold(self, p: ArrayLike) -> Array:
+        """The SNR that noise alone exceeds with probability `p`, the paper's rho_th."""
+        p = np.asarray(p, float)
+        if not np.all((p > 0) & (p < 1)):
+            raise UserError(f"A false-alarm probability must lie between 0 and 1, not {p}.")
+        if self.gaussian:
+            return -special.ndtri(p)
+        wanted, mean = -special.ndtri(p).ravel(), -self.lowest_snr
+
+        def excess(log_ratio: Array, rows: Array) -> tuple[Array, Array]:
+            snr = mean * np.expm1(log_ratio)
+            score, slope = self.score_and_slope(snr, np.zeros(len(rows)), False)
+            return score - wanted[rows], slope * mean * np.exp(log_ratio)
+
+        start = 3 * np.log(np.maximum(1 + (wanted - 1 / (3 * mean)) / (3 * mean), 0.1))
+        log_ratio = solve_rising(excess, start, math.log(_LEAST_RATIO))
+        return np.asarray(mean * np.expm1(log_ratio)).reshape(p.shape)[()]
+
+
+def coherent_distribution(
+    eigenvalues: ArrayLike,
+    counts: ArrayLike | None = None,
+    noise_dof: float = math.inf,
+    gaussian: bool = False,
+) -> Distribution:
+    """Of the coherent SNR, from the eigenvalues of N^-1 H on any scale.
+
+    `counts` says how often each occurs, and need not be whole.
+    """
+    values, numbers = compress(*clean_spectrum(eigenvalues, counts))
+    return Distribution(values, values**2, numbers, noise_dof, gaussian)
+
+
+def incoherent_distribution(
+    eigenvalues: ArrayLike,
+    bins: float,
+    counts: ArrayLike | None = None,
+    noise_dof: float = math.inf,
+    gaussian: bool = False,
+) -> Distribution:
+    """Of the incoherent sum over `bins` Fourier bins, as the SNR (sum / 2 - bins) / sqrt(bins).
+
+    The eigenvalues are those of N^-1 H within these bins, on any scale. Zeros may be left out; if
+    there are more than `bins`, the smallest are.
+    """
+    if not 1 <= bins < math.inf:
+        raise UserError(f"The incoherent sum needs at least one bin, not {bins}.")
+    values, numbers = clean_spectrum(eigenvalues, counts)
+    numbers = np.minimum(numbers, bins - (np.cumsum(numbers) - numbers))
+    values, numbers = compress(values[numbers > 0], numbers[numbers > 0])
+    if (empty := bins - numbers.sum()) > 1e-9:
+        values, numbers = np.append(values, 0.0), np.append(numbers, empty)
+    return Distribution(np.ones(len(values)), values, numbers, noise_dof, gaussian)
