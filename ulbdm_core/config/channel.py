@@ -1,8 +1,15 @@
 """The `channels` section: what each channel holds and where its data are."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, PositiveFloat, PositiveInt
+from pydantic import (
+    Field,
+    NonNegativeFloat,
+    PositiveFloat,
+    PositiveInt,
+    field_validator,
+    model_validator,
+)
 
 from ulbdm_core.config.base import Section
 
@@ -40,6 +47,14 @@ class ChannelConfig(Section):
     """The series to read, where a file holds several candidates."""
     segments: str | None = None
     """A segment list: use only these times."""
+    quality_flags: list[str] | None = None
+    """GWOSC mask bits that must be set; DATA and every CAT1 bit if not given, none if empty."""
+    trusted_band: tuple[NonNegativeFloat, PositiveFloat] | None = None
+    """[low, high] in Hz where the data are calibrated and flat; masses outside are flagged."""
+    sft_window: Literal["rectangular", "hann", "tukey"] | None = None
+    """The window of SFTs that do not record theirs."""
+    sft_window_parameter: float | None = Field(None, ge=0, le=1)
+    """For `sft_window: tukey`: the share of each SFT that is tapered, both ends together."""
     asd: Annotated[PositiveFloat | str, Field(union_mode="left_to_right")] | None = None
     """Known one-sided noise, a number or a file. Without it, the noise is estimated."""
     asd_kind: Literal["auto", "asd", "psd"] = "auto"
@@ -64,3 +79,21 @@ class ChannelConfig(Section):
     """For `dilaton_beamsplitter` in a plain Michelson. G1 has index 1.45 and 0.08 m."""
     response: str | None = None
     """For `dilaton_beamsplitter`: a table of Hz and strain per unit (d_e + d_me) kappa phi."""
+
+    @field_validator("asd_kind", "quantity", "mirrors", "sft_window", mode="before")
+    @classmethod
+    def _any_case(cls, value: Any) -> Any:
+        return value.lower() if isinstance(value, str) else value
+
+    @field_validator("quality_flags", mode="before")
+    @classmethod
+    def _one_or_many(cls, value: Any) -> Any:
+        return [value] if isinstance(value, str) else value
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.trusted_band and self.trusted_band[0] >= self.trusted_band[1]:
+            raise ValueError("trusted_band must be [low, high] with low below high")
+        if (self.sft_window == "tukey") != (self.sft_window_parameter is not None):
+            raise ValueError("`sft_window: tukey` and sft_window_parameter must be given together")
+        return self
