@@ -1,3 +1,66 @@
-"""Coherent search for ultralight bosonic dark matter."""
+"""Coherent search for ultralight bosonic dark matter.
+
+    import ulbdm_core as ulbdm
+
+    results = ulbdm.run_search({"H1": hanford, "L1": livingston}, "dark_photon_b", 100, 101)
+    ulbdm.plot_limits(results)
+
+The names in `__all__`, here and in `ulbdm_core.dense`, are the whole public API. Every other module
+is private and may change.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
 
 __version__ = "0.1.0"
+
+if TYPE_CHECKING:
+    from ulbdm_core.errors import UserError as UserError
+    from ulbdm_core.library.arguments import make_signal as make_signal
+    from ulbdm_core.library.forecasting import forecast as forecast
+    from ulbdm_core.library.searching import run_search as run_search
+    from ulbdm_core.library.simulating import simulate_signal as simulate_signal
+    from ulbdm_core.physics.detectors import Site as Site
+    from ulbdm_core.physics.detectors import detector as detector
+    from ulbdm_core.physics.fourier import Series as Series
+    from ulbdm_core.physics.halo import Halo as Halo
+    from ulbdm_core.physics.halo import Particles as Particles
+    from ulbdm_core.physics.halo import coherence_time as coherence_time
+    from ulbdm_core.physics.halo import standard_halo as standard_halo
+    from ulbdm_core.physics.halo import stream as stream
+    from ulbdm_core.physics.units import Conventions as Conventions
+    from ulbdm_core.report.plots import plot_limits as plot_limits
+    from ulbdm_core.report.plots import plot_snr as plot_snr
+    from ulbdm_core.search.flags import Flag as Flag
+    from ulbdm_core.search.forecast import Forecast as Forecast
+    from ulbdm_core.search.gathered.results import Results as Results
+    from ulbdm_core.search.gathered.results import load_results as load_results
+
+# Every cluster job imports this package, so a name's module is imported only when it is used.
+_MODULES = {
+    "errors": ["UserError"],
+    "library.arguments": ["make_signal"],
+    "library.forecasting": ["forecast"],
+    "library.searching": ["run_search"],
+    "library.simulating": ["simulate_signal"],
+    "physics.detectors": ["Site", "detector"],
+    "physics.fourier": ["Series"],
+    "physics.halo": ["Halo", "Particles", "coherence_time", "standard_halo", "stream"],
+    "physics.units": ["Conventions"],
+    "report.plots": ["plot_limits", "plot_snr"],
+    "search.flags": ["Flag"],
+    "search.forecast": ["Forecast"],
+    "search.gathered.results": ["Results", "load_results"],
+}
+_HOMES = {name: module for module, names in _MODULES.items() for name in names}
+__all__ = sorted(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

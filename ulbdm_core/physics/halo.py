@@ -48,6 +48,18 @@ class Maxwellian:
     v_vir: float
 
 
+def stream(
+    fraction: float, velocity: ArrayLike, dispersion: float, sun: ArrayLike | None = None
+) -> Maxwellian:
+    """A stream, a dark disc or, at rest, a whole halo.
+
+    `velocity` is in the Galaxy's rest frame (to the centre, along the rotation, north), and
+    `dispersion` the standard deviation along each axis, both in km/s. `sun` is `sun_velocity()`.
+    """
+    x, y, z = from_galactic(velocity) - (sun_velocity() if sun is None else np.asarray(sun))
+    return Maxwellian(fraction, (float(x), float(y), float(z)), dispersion * 2**0.5)
+
+
 @dataclass(frozen=True, eq=False)
 class Particles:
     """A share of the density given as equally weighted samples.

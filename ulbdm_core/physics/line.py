@@ -11,7 +11,7 @@ import numpy as np
 from ulbdm_core.arrays import Array
 from ulbdm_core.physics.components import correlation
 from ulbdm_core.physics.detectors import SIDEREAL_DAY
-from ulbdm_core.physics.halo import Halo, Maxwellian
+from ulbdm_core.physics.halo import Halo, Maxwellian, Particles
 from ulbdm_core.physics.units import KM_PER_S
 
 # The share of Tr[(N^-1 H)^2] that lags beyond `reach` hold. Dropping them moves the SNR by the
@@ -21,14 +21,17 @@ _LAG_TAIL = 2e-5
 
 @dataclass(frozen=True, eq=False)
 class Line:
-    """The line lies between `low` and `high`; `power` is |correlation|^2 at `lags`.
+    """The line lies between `low` and `high`, around its `mean`.
 
-    `reach` is the lag beyond which the correlation is negligible, and `coherence` the integral of
-    `power` over all lags, positive and negative. Both are infinite for a sharp line.
+    The rows of `power` are |correlation|^2 at `lags`, normalised: first of the field itself, then
+    of its gradients, which favour the fast particles. `reach` is the lag beyond which all are
+    negligible, and `coherence` the integral of the first over all lags, positive and negative.
+    Both are infinite for a sharp line.
     """
 
     low: float
     high: float
+    mean: float
     lags: Array
     power: Array
     reach: float
@@ -55,16 +58,31 @@ def _speed_range(halo: Halo) -> tuple[float, float]:
     return min(ends), max(ends)
 
 
+def _mean_square_speed(part: Maxwellian | Particles) -> float:
+    if isinstance(part, Maxwellian):
+        return float(np.sum(np.square(part.velocity))) + 1.5 * part.v_vir**2
+    return float(np.sum(part.velocities**2)) / len(part.velocities)
+
+
 @lru_cache(maxsize=8)
 def line_of(halo: Halo) -> Line:
-    """The line of a scalar field in that halo."""
+    """The line in that halo."""
     low, high = ((speed * KM_PER_S) ** 2 / 2 for speed in _speed_range(halo))
+    mean = (
+        sum(part.fraction * _mean_square_speed(part) for part in halo.components) * KM_PER_S**2 / 2
+    )
     step = 1 / (8 * max(high - low, 1e-6 * high, 1e-18))
-    for count in (2**13, 2**16, 2**19):
+    components = correlation(halo, 0, (0, 1, 2))
+    shares = np.einsum("kpp->pk", components.matrices).real
+    for count in (2**12, 2**15, 2**18):
         lags = step * np.arange(count)
-        power = np.abs(correlation(halo, 0, (0,))(lags)[:, 0, 0]) ** 2
-        tail = np.cumsum(power[::-1])[::-1]
-        last = int(np.searchsorted(-tail, -_LAG_TAIL * tail[0]))
+        power = np.abs(shares @ components.profiles(lags)) ** 2
+        power = power[power[:, 0] > 0]
+        power /= power[:, :1]
+        tail = np.cumsum(power[:, ::-1], axis=1)[:, ::-1]
+        last = int(np.sum(np.any(tail > _LAG_TAIL * tail[:, :1], axis=0)))
         if last < count // 3:
-            return Line(low, high, lags, power, float(lags[last]), step * (2 * tail[0] - power[0]))
-    return Line(low, high, lags, power, np.inf, np.inf)
+            return Line(
+                low, high, mean, lags, power, float(lags[last]), step * (2 * tail[0, 0] - 1)
+            )
+    return Line(low, high, mean, lags, power, np.inf, np.inf)

@@ -40,6 +40,12 @@ class Signal:
             orders.update(term.gradients for term in terms)
         return tuple(sorted(orders))
 
+    def check(self, *frequencies: float) -> None:
+        """Raise `UserError` unless every channel sees the model in this halo, at these Hz."""
+        self.correlation(np.zeros(1))
+        for frequency in frequencies:
+            self.coefficients(frequency)
+
     @cached_property
     def harmonics(self) -> Array:
         """m_p."""

@@ -62,16 +62,18 @@ class BandResult:
     noise: dict[str, Array]
 
 
+def join_scans(scans: Sequence[Scan]) -> Scan:
+    """Scans of neighbouring ranges, in ascending order, as one."""
+    return Scan(
+        {name: np.concatenate([scan.columns[name] for scan in scans]) for name in COLUMNS},
+        np.concatenate([scan.spans for scan in scans]),
+        [candidate for scan in scans for candidate in scan.candidates],
+    )
+
+
 def join(parts: Sequence[BandResult]) -> BandResult:
     """Results of neighbouring ranges, in ascending order, as one."""
-    scans = {}
-    for key in parts[0].scans:
-        pieces = [part.scans[key] for part in parts]
-        scans[key] = Scan(
-            {name: np.concatenate([piece.columns[name] for piece in pieces]) for name in COLUMNS},
-            np.concatenate([piece.spans for piece in pieces]),
-            [candidate for piece in pieces for candidate in piece.candidates],
-        )
+    scans = {key: join_scans([part.scans[key] for part in parts]) for key in parts[0].scans}
     noise = {name: np.concatenate([part.noise[name] for part in parts]) for name in parts[0].noise}
     return BandResult(scans, noise)
 

@@ -1,0 +1,54 @@
+"""What each job will cost, roughly. The rates are those of one core in docs/performance.md."""
+
+from dataclasses import dataclass
+
+from ulbdm_core.physics.halo import standard_halo
+from ulbdm_core.physics.line import line_of
+from ulbdm_core.search.plan_file import Plan
+from ulbdm_core.search.tiling import Tiling
+
+_STANDARD = standard_halo()
+
+
+@dataclass(frozen=True)
+class Cost:
+    """CPU seconds, one worker's peak memory, and the size of what the job writes."""
+
+    seconds: float
+    memory_mb: float
+    disk_bytes: float
+
+
+def chunk_cost(plan: Plan, index: int) -> Cost:
+    """Of conditioning one chunk."""
+    chunk, layout = plan.chunks[index], plan.design.layout
+    channel = plan.inventories[chunk.channel]
+    samples = float(layout.duration * channel.sample_rate)
+    size = 8.0 * len(chunk.segments) * len(layout.stored_bins(channel.band))
+    seconds = 1 + 60e-9 * samples * len(chunk.segments)
+    return Cost(seconds, 150 + (size + 70 * samples) / 1e6, size + 1e4)
+
+
+def band_cost(plan: Plan, index: int) -> Cost:
+    """Of searching one band, with the standard halo's line."""
+    band, design = plan.bands[index], plan.design
+    tiles = design.tiles[slice(*band.tiles)]
+    tiling, channels = Tiling(design.run, line_of(_STANDARD)), len(plan.inventories)
+    seconds, largest = 1.0, 0.0
+    for tile in tiles:
+        low, high = tiling.data_range(tile.low, tile.high, tiling.noise_scales(tile.high))
+        rate = high - low + 6 / float(design.layout.overlap)
+        samples = 1.2 * rate * tiling.period(tile.low)
+        spans = 1 + (tile.high - tile.low) / tile.low / 0.03
+        seconds += 50e-9 * samples * channels
+        seconds += plan.scans * (40e-9 * samples + 200e-9 * tile.count + 0.08 * spans)
+        largest = max(largest, samples)
+    memory = 150 + largest * (24 + 12 * channels) / 1e6
+    return Cost(seconds, memory, 34.0 * band.masses * plan.scans + 1e5)
+
+
+def gather_cost(plan: Plan) -> Cost:
+    """Of the gather and the report."""
+    masses = plan.masses * plan.scans
+    memory = 350 + 150 * max(band.masses for band in plan.bands) / 1e6
+    return Cost(6.0 * plan.scans + 0.5e-6 * masses, memory, 56.0 * masses + 5e6)

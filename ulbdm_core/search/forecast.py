@@ -1,0 +1,105 @@
+"""The reach of a run from its noise and live times alone."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ulbdm_core.arrays import Array
+from ulbdm_core.config.root import Config
+from ulbdm_core.config.search import SearchConfig
+from ulbdm_core.data.curves import NoiseCurve, noise_curve
+from ulbdm_core.data.live import LiveTime
+from ulbdm_core.physics.detectors import SIDEREAL_DAY, sidereal_angle
+from ulbdm_core.physics.line import line_of
+from ulbdm_core.physics.signal import Signal
+from ulbdm_core.physics.units import PLANCK
+from ulbdm_core.search.inference import Inference
+from ulbdm_core.search.plan_file import Plan
+from ulbdm_core.search.results import COUPLING_RATIOS
+from ulbdm_core.search.setup import signals_of
+from ulbdm_core.search.subband import exposure_step
+from ulbdm_core.search.tiling import Run, Tiling
+from ulbdm_core.statistic.span import Span
+from ulbdm_core.statistic.tails import coherent_distribution
+from ulbdm_core.statistic.traces import Exposure
+
+Times = Sequence[tuple[float, float]]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Forecast:
+    """What a search would reach in Gaussian noise that is known. One value per frequency."""
+
+    frequency: Array
+    """Compton frequency in Hz."""
+    mass: Array
+    """Mass in eV."""
+    sensitivity: Array
+    """The coupling at which the mean SNR is 1."""
+    expected_limit: Array
+    """The median upper limit."""
+    threshold: Array
+    """The SNR of a candidate, counting the trials of the whole range."""
+    half_detected: Array
+    """The coupling at which half of all signals exceed the threshold."""
+
+
+def _exposure(live: Sequence[Times], tiling: Tiling, frequency: float) -> Exposure:
+    run = tiling.run
+    count = math.ceil(run.span / exposure_step(tiling, frequency))
+    step = run.span / count
+    pieces = (np.column_stack([np.array(t) - run.start, np.ones((len(t), 2))]) for t in live)
+    seconds = [np.diff(LiveTime(p).seconds_before(step * np.arange(count + 1))) for p in pieces]
+    rate = 2 * math.pi / SIDEREAL_DAY
+    return Exposure(np.array(seconds), step / 2, step, rate, tiling.reach(frequency))
+
+
+def reach(
+    signal: Signal,
+    curves: Sequence[NoiseCurve],
+    live: Sequence[Times],
+    search: SearchConfig,
+    points: int,
+) -> Forecast:
+    """The forecast at `points` frequencies, evenly spaced in the logarithm over the search."""
+    low, high = search.frequency_range
+    for curve in curves:
+        curve.require(low, high)
+    tiling = Tiling(Run.of(live), line_of(signal.halo))
+    masses = sum(tile.count for tile in tiling.tiles(low, high, search.max_mismatch))
+    inference, angle = Inference.of(search, masses), float(sidereal_angle(tiling.run.start))
+    frequencies, rows = np.geomspace(low, high, points), []
+    for frequency in frequencies:
+        psd = np.array([curve.psd(frequency) for curve in curves])
+        exposure = _exposure(live, tiling, frequency)
+        span = Span(signal, tiling.line, exposure, angle, psd, frequency, frequency)
+        variance = span.variances(frequency, span.means(span.coefficients(frequency))).sum()
+        tables = inference.tables(
+            coherent_distribution(*span.spectrum(frequency), gaussian=inference.gaussian)
+        )
+        ratios = np.geomspace(*COUPLING_RATIOS[[0, -1]], 1000)
+        half = np.interp(0.5, tables.detection_fraction(ratios**2), ratios)
+        rows.append((variance**-0.25, tables.expected[2] ** 0.5, tables.threshold, half))
+    sensitivity, limit, threshold, half = np.transpose(rows)
+    return Forecast(
+        frequency=frequencies,
+        mass=PLANCK * frequencies,
+        sensitivity=sensitivity,
+        expected_limit=sensitivity * limit,
+        threshold=threshold,
+        half_detected=sensitivity * half,
+    )
+
+
+def expected_reach(config: Config, plan: Plan) -> dict[str, tuple[Array, Array]] | None:
+    """Each model's median limit at a few frequencies, or None unless all noise is given."""
+    curves = [noise_curve(name, channel) for name, channel in config.channels.items()]
+    given = [curve for curve in curves if curve is not None]
+    if len(given) < len(curves):
+        return None
+    live = [plan.inventories[name].live for name in config.channels]
+    points = 2 + round(3 * math.log2(plan.high / plan.low) / 2)
+    found = {n: reach(s, given, live, config.search, points) for n, s in signals_of(config).items()}
+    return {name: (each.frequency, each.expected_limit) for name, each in found.items()}

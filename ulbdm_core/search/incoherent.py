@@ -1,0 +1,144 @@
+"""The incoherent sum of one model over a tile, as an SNR with its own thresholds and limits.
+
+Segments lie on one grid from the start of the run. Each gives one bin at the middle of the line,
+or as many as the line is wide.
+"""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import fft
+
+from ulbdm_core.arrays import Array
+from ulbdm_core.data.noise import Whitened
+from ulbdm_core.physics.signal import Signal
+from ulbdm_core.search.flags import Flag
+from ulbdm_core.search.inference import FEWEST_DOF, Inference, blend
+from ulbdm_core.search.plan_file import Design
+from ulbdm_core.search.results import Scan, join_scans
+from ulbdm_core.search.subband import SubBand
+from ulbdm_core.search.tiling import Tiling
+from ulbdm_core.statistic.bank import bank_step
+from ulbdm_core.statistic.power_sum import captured, strongest, summed_power
+from ulbdm_core.statistic.span import Span
+from ulbdm_core.statistic.tails import incoherent_distribution
+from ulbdm_core.statistic.traces import first_trace
+
+_SPAN = 0.02  # of the frequency, over which one distribution serves
+_SHORTEST = 0.1  # of the fullest segment: less live time than this is left out
+_WHOLE = 0.9  # of a segment: with less live time its neighbouring bins are not independent
+
+
+def incoherent_trials(design: Design, tiling: Tiling) -> int:
+    """The size of the bank that the sum would need on its own, which resolves much less."""
+    steps = (bank_step(tiling.line, 0.03, t.low, design.segment_duration) for t in design.tiles)
+    trials = sum(
+        (tile.high - tile.low) / step for tile, step in zip(design.tiles, steps, strict=True)
+    )
+    return min(design.masses, math.ceil(trials))
+
+
+@dataclass(frozen=True, eq=False)
+class Sums:
+    """The channels' power less its mean in noise, summed over `segments` of `duration` seconds, at
+    `frequencies`. `data` keeps only those segments' weights."""
+
+    data: SubBand
+    frequencies: Array
+    excess: Array
+    segments: Array
+    duration: float
+    bins: int
+
+
+def _segments(data: SubBand, channel: Whitened, first: int, count: int, size: int) -> Array:
+    """The whitened series in rows of `size`, from exactly `count` bins, so that it is white."""
+    period, start = data.grid.period, data.tiling.run.start - data.epoch
+    turns = np.arange(count) * (start + period / count / 2) / period
+    series = fft.ifft(channel.spectra[2][first : first + count] * np.exp(2j * np.pi * turns))
+    rows = min(count // size, math.ceil(data.tiling.run.span * count / period / size))
+    return np.asarray(series[: rows * size].reshape(rows, size))
+
+
+def sum_segments(data: SubBand, duration: float) -> Sums:
+    """Cut the sub-band into segments, and sum their power at every frequency."""
+    spectra, grid, line = data.spectra, data.grid, data.tiling.line
+    low, high = data.band
+    size = int((high - low) * duration)
+    count = int(size * spectra.period / duration)
+    first = round(((low + high) / 2 - spectra.origin) * spectra.period - count / 2)
+    duration = size * spectra.period / count
+    rows = [_segments(data, channel, first, count, size) for channel in data.channels]
+    edges = data.tiling.run.start - data.epoch + duration * np.arange(len(rows[0]) + 1)
+    variances = [data.weighted_seconds(index, edges) for index in range(len(rows))]
+    lives = [np.diff(channel.live.seconds_before(edges)) for channel in data.channels]
+
+    bins = max(1, round(duration * data.tile.low / line.coherence))
+    used = [live > _WHOLE * duration for live in lives]
+    if bins == 1 or any(
+        live[u].sum() < live.sum() / 2 for live, u in zip(lives, used, strict=True)
+    ):
+        bins, used = 1, [live > _SHORTEST * live.max() for live in lives]
+    used = [u & (variance > 0) for u, variance in zip(used, variances, strict=True)]
+    excess = sum(summed_power(r[u], v[u]) for r, v, u in zip(rows, variances, used, strict=True))
+    frequencies = (
+        spectra.origin
+        + (first + np.arange(np.size(excess)) * count / np.size(excess)) / spectra.period
+    )
+    which = (np.searchsorted(edges, grid.step * np.arange(grid.count), "right") - 1).clip(
+        0, len(edges) - 2
+    )
+    channels = [
+        replace(c, weights=c.weights * u[which]) for c, u in zip(data.channels, used, strict=True)
+    ]
+    segments = np.sum(used, axis=1)
+    return Sums(
+        replace(data, channels=channels), frequencies, np.asarray(excess), segments, duration, bins
+    )
+
+
+def _span_scan(sums: Sums, signal: Signal, inference: Inference, first: int, stop: int) -> Scan:
+    data, tile, line = sums.data, sums.data.tile, sums.data.tiling.line
+    low, high = tile.low + first * tile.step, tile.low + stop * tile.step
+    frequencies = low + tile.step * (np.arange(first, stop) - first + 0.5)
+    psd = data.noise(frequencies, "psd")
+    span = Span(signal, line, data.exposure, data.angle, np.median(psd, axis=1), low, high)
+    spread = (np.arange(sums.bins) - (sums.bins - 1) / 2) / sums.duration
+    nodes, seen = np.array([low, (low + high) / 2, high]), []
+    for node in nodes:
+        kept = captured(signal, node, sums.duration, line.mean * node + spread, data.grid.rate)
+        seen.append(first_trace(data.exposure, span.coefficients(node), signal.harmonics, kept))
+    share = seen[1].sum() / span.means(span.coefficients(nodes[1])).sum()
+
+    dof = data.noise_dof(sums.segments, low, high)
+    bins = sums.bins * int(sums.segments.sum())
+    values, counts = strongest(*span.spectrum(nodes[1]), share)
+    distribution = incoherent_distribution(
+        values, bins, counts, max(dof, FEWEST_DOF), inference.gaussian
+    )
+    deviation = math.sqrt(bins) * distribution.inflation
+    period = len(sums.excess) * (sums.frequencies[1] - sums.frequencies[0])
+    at = frequencies * (1 + line.mean)
+    excess = sum(np.interp(at + x, sums.frequencies, sums.excess, period=period) for x in spread)
+    response = sum(
+        np.interp(frequencies, nodes, trace) * channel.gain**2 * reference / own
+        for trace, channel, reference, own in zip(
+            np.transpose(seen), data.channels, span.psd, psd, strict=True
+        )
+    )
+    snr, sensitivity = np.divide(excess, deviation), np.sqrt(deviation / response)
+    scan = blend([inference.tables(distribution)], low, high, frequencies, snr, sensitivity)
+    if dof < FEWEST_DOF:
+        scan.columns["flags"] |= np.uint16(Flag.LITTLE_DATA)
+    return scan
+
+
+def incoherent_scan(sums: Sums, signal: Signal, inference: Inference) -> Scan:
+    """Every column for the tile's masses. Flags are only those that the statistic itself raises."""
+    tile = sums.data.tile
+    count = min(tile.count, math.ceil((tile.high - tile.low) / (_SPAN * tile.low)))
+    edges = np.linspace(0, tile.count, count + 1).round().astype(int).tolist()
+    return join_scans(
+        [_span_scan(sums, signal, inference, *edges[i : i + 2]) for i in range(count)]
+    )

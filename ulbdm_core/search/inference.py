@@ -1,0 +1,74 @@
+"""From SNRs to p-values, thresholds and limits."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ulbdm_core.arrays import Array
+from ulbdm_core.config.search import SearchConfig
+from ulbdm_core.search.flags import Flag
+from ulbdm_core.search.results import COLUMNS, COUPLING_RATIOS, SPAN, Scan
+from ulbdm_core.statistic.limits import Kind, Tables, single_trial_probability
+from ulbdm_core.statistic.tails import Distribution
+
+FEWEST_DOF = 16.0  # independent values in a noise estimate that can still be trusted
+
+
+@dataclass(frozen=True)
+class Inference:
+    """What the user asks of a distribution. `p_single` is the threshold's p-value per mass."""
+
+    p_single: float
+    confidence: float
+    kind: Kind
+    gaussian: bool
+
+    @classmethod
+    def of(cls, search: SearchConfig, masses: int) -> "Inference":
+        """For a bank of that size."""
+        p_single = single_trial_probability(search.false_alarm_probability, masses)
+        return cls(p_single, search.confidence, search.limit, search.tails == "gaussian")
+
+    def tables(self, distribution: Distribution) -> Tables:
+        """Its answers, ready for many masses."""
+        return Tables(distribution, self.p_single, self.confidence, self.kind)
+
+
+def blend(
+    tables: Sequence[Tables],
+    low: float,
+    high: float,
+    frequencies: Array,
+    snr: Array,
+    sensitivity: Array,
+) -> Scan:
+    """The columns of a span, from one table for all of it or from those at its two ends."""
+    position = (frequencies - low) / (high - low)
+
+    def across(values: Sequence[Array | float]) -> Array:
+        if len(values) == 1:
+            return np.broadcast_to(values[0], snr.shape)
+        return np.asarray(values[0] + position * (np.subtract(values[1], values[0])))
+
+    limit = across([table.limit(snr) for table in tables])
+    columns = {
+        "frequency": frequencies,
+        "snr": snr,
+        "log10_p": across([table.log10_p(snr) for table in tables]),
+        "threshold": across([table.threshold for table in tables]),
+        "sensitivity": sensitivity,
+        "upper_limit": sensitivity * np.sqrt(limit),
+        "expected_limit": sensitivity * np.sqrt(across([table.expected[2] for table in tables])),
+        "flags": (limit == 0) * np.uint16(Flag.EMPTY_LIMIT),
+    }
+    row = (
+        low,
+        high,
+        np.mean([table.distribution.effective_modes for table in tables]),
+        np.sqrt(np.mean([table.expected for table in tables], axis=0)),
+        np.mean([table.detection_fraction(COUPLING_RATIOS**2) for table in tables], axis=0),
+    )
+    return Scan(
+        {name: np.array(columns[name], COLUMNS[name]) for name in COLUMNS}, np.array([row], SPAN)
+    )

@@ -1,0 +1,122 @@
+"""A tile's data, whitened and transformed once for every model."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import fft
+
+from ulbdm_core.arrays import Array
+from ulbdm_core.data.grid import Grid
+from ulbdm_core.data.noise import Whitened
+from ulbdm_core.physics.detectors import SIDEREAL_DAY, sidereal_angle
+from ulbdm_core.search.tiling import Tile, Tiling
+from ulbdm_core.statistic.cutout import Cutout
+from ulbdm_core.statistic.fast import Spectra
+from ulbdm_core.statistic.traces import Exposure
+
+_CUT_OVERSAMPLING = 16
+_MOST_KNOTS = 2**23
+
+
+def exposure_step(tiling: Tiling, frequency: float) -> float:
+    """Seconds over which neither the signal nor the antenna patterns change much."""
+    return min(0.5 / tiling.line.extent(frequency), SIDEREAL_DAY / 48, tiling.run.span / 64)
+
+
+@dataclass(frozen=True, eq=False)
+class SubBand:
+    """The `channels` of one tile on their `grid`, whose time 0 is at GPS `epoch`."""
+
+    tile: Tile
+    tiling: Tiling
+    grid: Grid
+    epoch: float
+    channels: Sequence[Whitened]
+
+    @cached_property
+    def spectra(self) -> Spectra:
+        """The channels' long FFTs."""
+        grid = self.grid
+        return Spectra(
+            [channel.spectra for channel in self.channels],
+            grid.origin + 2 * grid.days / grid.period,
+            grid.period,
+            self.tiling.reach(self.tile.low),
+        )
+
+    @cached_property
+    def angle(self) -> float:
+        """The sidereal angle at time 0 that, with the grid's rate, is right in mid-run."""
+        middle = (self.tiling.run.start + self.tiling.run.end) / 2
+        return float(sidereal_angle(middle)) - self.grid.rate * (middle - self.epoch)
+
+    @cached_property
+    def exposure(self) -> Exposure:
+        """The channels' weights in coarse bins of time."""
+        grid = self.grid
+        factor = max(1, int(exposure_step(self.tiling, self.tile.high) / grid.step))
+        starts = np.arange(0, grid.count, factor)
+        seconds = np.array([np.add.reduceat(c.weights, starts) for c in self.channels], float)
+        first, step = (factor - 1) / 2 * grid.step, factor * grid.step
+        return Exposure(seconds * grid.step, first, step, grid.rate, self.spectra.reach)
+
+    @property
+    def band(self) -> tuple[float, float]:
+        """The range in Hz that is intact in every channel."""
+        return max(c.band[0] for c in self.channels), min(c.band[1] for c in self.channels)
+
+    def noise(self, frequencies: Array, name: str) -> Array:
+        """An attribute of each channel's noise under masses at `frequencies`."""
+        lines = frequencies * (1 + self.tiling.line.mean)
+        return np.array([np.interp(lines, c.frequencies, getattr(c, name)) for c in self.channels])
+
+    def noise_dof(self, shares: Array, low: float, high: float) -> float:
+        """The independent values behind the noise estimate of a statistic whose mean in noise comes
+        from the channels in these `shares`, typically between `low` and `high` Hz."""
+        frequencies = np.linspace(low, high, 33)
+        errors = [np.interp(frequencies, c.frequencies, 1 / c.dof) for c in self.channels]
+        variance = float((shares / shares.sum()) ** 2 @ np.median(errors, axis=1))
+        return 1 / variance if variance else math.inf
+
+    @cached_property
+    def _weight_totals(self) -> list[tuple[Array, Array]]:
+        """Knots in time, and each channel's weighted seconds up to them."""
+        factor = 1 + self.grid.count // _MOST_KNOTS
+        edges = np.append(np.arange(0, self.grid.count, factor), self.grid.count)
+        sums = (np.add.reduceat(channel.weights, edges[:-1]) for channel in self.channels)
+        times = (edges - 0.5) * self.grid.step
+        return [(times, np.append(0, np.cumsum(s, dtype=float)) * self.grid.step) for s in sums]
+
+    def weighted_seconds(self, channel: int, edges: Array) -> Array:
+        """A channel's weight between each two of the times `edges`."""
+        return np.diff(np.interp(edges, *self._weight_totals[channel]))
+
+    def cut(self, frequency: float, step: float) -> Cutout:
+        """The data around `frequency`, in bins of about `step` seconds."""
+        spectra, run = self.spectra, self.tiling.run
+        period = spectra.period
+        bins = fft.next_fast_len(max(1, round(period / step)))
+        step, size = period / bins, bins * _CUT_OVERSAMPLING
+        centre = round((frequency - spectra.origin) * period)
+        start = run.start - self.epoch
+        edges = start + step * np.arange(min(bins, math.ceil(run.span / step)) + 1)
+        data, weights = [], []
+        for index, channel in enumerate(self.channels):
+            low, high = (round((edge - spectra.origin) * period) for edge in channel.band)
+            offsets = np.arange(max(low - centre, -size // 2), min(high - centre, size // 2))
+            narrow = np.zeros(size, complex)
+            turns = offsets * (start + period / size / 2) / period
+            narrow[offsets] = channel.spectra[2][centre + offsets] * np.exp(2j * np.pi * turns)
+            sums = fft.ifft(narrow, overwrite_x=True).reshape(bins, -1).sum(axis=1)
+            scale = channel.gain / math.sqrt(
+                2 * np.interp(frequency, channel.frequencies, channel.psd)
+            )
+            phase = np.exp(2j * np.pi * centre * (start + step / 2) / period)
+            data.append(sums[: len(edges) - 1] * scale * phase)
+            weights.append(self.weighted_seconds(index, edges) * scale**2)
+        centres = self.epoch + edges[:-1] + step / 2
+        carrier = spectra.origin + centre / period
+        return Cutout(carrier, step, centres, np.array(data), np.array(weights))

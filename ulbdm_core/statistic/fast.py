@@ -1,0 +1,147 @@
+"""The numerator d' N^-1 H N^-1 d for a whole run of masses, from each channel's long FFT.
+
+With X_p(f) the transform of the data times component p's antenna pattern, the numerator is the
+integral over f of  sum_k X' G_k X (f)  times g_k's line shape at f - f_b. That correlation is done
+in the lag domain, on short overlapping blocks of the spectrum, and a chirp transform lands it on
+the bank.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import fft
+
+from ulbdm_core.arrays import Array
+from ulbdm_core.physics.components import Correlation
+from ulbdm_core.physics.line import Line
+
+LAG_FADE = 0.25  # the kernel fades out over this share of its reach, beyond the reach
+_CACHED_BINS = 2048
+_LOUD = 1e4  # times the noise: beyond it single precision would spoil a block's other masses
+
+
+@dataclass(frozen=True, eq=False)
+class Spectra:
+    """`values[I][m + 2]` is the transform of whitened channel I times exp(-i m rate t).
+
+    Bin b is at `origin` + b / `period` Hz. The period holds the run and the fading kernel, whose
+    lags count in full up to `reach` seconds.
+    """
+
+    values: Sequence[Sequence[Array]]
+    origin: float
+    period: float
+    reach: float
+
+
+def kernel_margin(line: Line, frequency: float, reach: float) -> tuple[float, float]:
+    """How far below and above a Compton frequency, in Hz, the numerator looks."""
+    ripple = 4 / (LAG_FADE * reach)
+    return ripple - line.low * frequency, ripple + (2 * line.high - line.low) * frequency
+
+
+def _quadratic_forms(
+    coefficients: Array, harmonics: Array, matrices: Array
+) -> tuple[list[tuple[int, int]], Array, Array]:
+    """Write each X' G_k X as a signed sum of squares of combinations of the shifted spectra."""
+    inputs = [(i, int(m)) for i in range(len(coefficients)) for m in np.unique(harmonics)]
+    to_components = np.array([coefficients[i].conj() * (harmonics == m) for i, m in inputs]).T
+    values, vectors = np.linalg.eigh(to_components.conj().T @ matrices @ to_components)
+    form, index = np.nonzero(np.abs(values) > 1e-9 * np.abs(values).max())
+    rows = vectors[form, :, index].conj() * np.sqrt(np.abs(values[form, index]))[:, None]
+    signs = np.zeros((len(matrices), len(rows)), np.float32)
+    signs[form, np.arange(len(rows))] = np.sign(values[form, index])
+    return inputs, rows.astype(np.complex64), signs
+
+
+def _powers(inputs: list[Array], rows: Array, signs: Array, out: Array) -> None:
+    """Evaluate the forms on a few bins at a time, which stay in the processor's cache."""
+    stack = np.empty((len(inputs), _CACHED_BINS), np.complex64)
+    for start in range(0, len(inputs[0]), _CACHED_BINS):
+        count = min(_CACHED_BINS, len(inputs[0]) - start)
+        for row, values in zip(stack, inputs, strict=True):
+            row[:count] = values[start : start + count]
+        parts = (rows @ stack[:, :count]).view(np.float32)
+        summed = signs @ np.square(parts, out=parts)
+        np.add(summed[:, 0::2], summed[:, 1::2], out=out[:, start : start + count])
+
+
+def _phasors(turns: Array) -> Array:
+    angle = 2 * np.pi * turns
+    found = np.empty(angle.shape, np.result_type(angle, np.complex64))
+    found.real, found.imag = np.cos(angle), np.sin(angle)
+    return found
+
+
+def _correlate(blocks: Array, kernel: Array, offsets: Array, step: float, count: int) -> Array:
+    """For blocks (k, block, bins): Re sum over k and lag l of kernel * FFT * exp(2 pi i x l / bins)
+    at x = offsets[block] + j * step, j < count. Works in the precision of `blocks`."""
+    bins, lags = blocks.shape[2], kernel.shape[1]
+    kind = np.result_type(blocks, np.complex64)
+    chirp = _phasors(step / (2 * bins) * np.arange(max(lags, count)) ** 2)
+    length = fft.next_fast_len(lags + count - 1)
+    response = np.zeros(length, kind)
+    response[:count], response[length - lags + 1 :] = chirp[:count], chirp[1:lags][::-1]
+    response = fft.fft(response.conj())
+    common = offsets.min()
+    kernel = (kernel * chirp[:lags] * _phasors(common / bins * np.arange(lags))).astype(kind)
+    ramp, chirp = (np.arange(lags) / bins).astype(blocks.dtype), chirp[:count].astype(kind)
+    found = np.empty((len(offsets), count), blocks.dtype)
+    batch = max(1, 2**16 // bins)
+    for first in range(0, len(offsets), batch):
+        chosen = slice(first, first + batch)
+        lagged = (fft.rfft(blocks[:, chosen])[..., :lags] * kernel[:, None]).sum(axis=0)
+        lagged *= _phasors((offsets[chosen, None] - common).astype(blocks.dtype) * ramp)
+        spread = fft.fft(lagged, length)
+        spread *= response
+        found[chosen] = (fft.ifft(spread, overwrite_x=True)[:, :count] * chirp).real
+    return found
+
+
+def numerators(
+    spectra: Spectra,
+    coefficients: Array,
+    harmonics: Array,
+    correlation: Correlation,
+    line: Line,
+    frequency: float,
+    bank: tuple[float, float, int],
+) -> Array:
+    """The numerator at the `bank`'s (first frequency, step, count), with H taken at `frequency`.
+
+    `coefficients` carry each channel's 1 / sqrt(2 PSD), and a scale that keeps the result near 1.
+    """
+    first, step, count = (bank[0] - spectra.origin) * spectra.period, *bank[1:]
+    step *= spectra.period
+    below, above = (side * spectra.period for side in kernel_margin(line, frequency, spectra.reach))
+    guard = math.ceil(below + above) + 2
+    per_block = min(count, max(1, int(max(7 * guard, 2048 - guard) / step)))
+    per_block = math.ceil(count / math.ceil(count / per_block))
+    bins = fft.next_fast_len(guard + math.ceil((per_block - 1) * step), real=True)
+    positions = first + step * np.arange(0, count, per_block)
+    starts = np.floor(positions - below).astype(int)
+
+    inputs, rows, signs = _quadratic_forms(coefficients, harmonics, correlation.matrices)
+    low, high = starts[0], math.ceil(first + (count - 1) * step + above)
+    power = np.zeros((len(signs), starts[-1] + bins - low), np.float32)
+    _powers([spectra.values[i][m + 2][low:high] for i, m in inputs], rows, signs, power)
+
+    lag_step = spectra.period / bins
+    lags = lag_step * np.arange(math.ceil((1 + LAG_FADE) * spectra.reach / lag_step))
+    fade = np.cos(np.pi / 2 * np.clip((lags / spectra.reach - 1) / LAG_FADE, 0, 1)) ** 2
+    kernel = correlation.profiles(frequency * lags) * fade * (2 / bins)
+    kernel[:, 0] /= 2
+
+    blocks = sliding_window_view(power, bins, axis=1)[:, starts - low]
+    typical = np.median(np.abs(power[:, : high - low : max(1, (high - low) // 64)]).max(axis=0))
+    loud = np.maximum(blocks.max(axis=(0, 2)), -blocks.min(axis=(0, 2))) > _LOUD * typical
+    found = np.empty((len(starts), per_block))
+    for chosen, kind in ((~loud, np.float32), (loud, np.float64)):
+        if chosen.any():
+            part = blocks if chosen.all() else blocks[:, chosen]
+            offsets = (positions - starts)[chosen]
+            found[chosen] = _correlate(np.asarray(part, kind), kernel, offsets, step, per_block)
+    return found.ravel()[:count]

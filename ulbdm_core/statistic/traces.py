@@ -1,0 +1,86 @@
+"""Tr[N^-1 H] and Tr[(N^-1 H)^2] from the channels' weights, at a cost linear in the span."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import fft
+
+from ulbdm_core.arrays import Array
+
+_DIFFERENCES = np.arange(-4, 5)  # m_p - m_q
+
+
+@dataclass(frozen=True, eq=False)
+class Exposure:
+    """Weighted live seconds of each channel in even bins of time: `seconds` is (channels, bins).
+
+    The sidereal angle is `rate` * time, with time 0 at the FFT's origin and `first` the centre of
+    bin 0. Correlations beyond `reach` seconds are left out.
+    """
+
+    seconds: Array
+    first: float
+    step: float
+    rate: float
+    reach: float
+
+    @property
+    def times(self) -> Array:
+        """The bins' centres."""
+        return self.first + self.step * np.arange(self.seconds.shape[1])
+
+    @cached_property
+    def lags(self) -> Array:
+        """The lags that matter, in seconds, from 0 up."""
+        return self.step * np.arange(min(self.seconds.shape[1], int(self.reach / self.step) + 2))
+
+    @cached_property
+    def _turns(self) -> Array:
+        """exp(i n angle) for n = 0..8."""
+        turns = np.ones((9, self.seconds.shape[1]), np.complex64)
+        turns[1] = np.exp(1j * self.rate * self.times)
+        for n in range(2, 9):
+            np.multiply(turns[n - 1], turns[1], out=turns[n])
+        return turns
+
+    @cached_property
+    def moments(self) -> Array:
+        """Sum over t of w_I(t) exp(i d angle) for d = -4..4, with shape (channels, 9)."""
+        positive = self.seconds @ self._turns[:5].T.astype(complex)
+        return np.concatenate([positive[:, :0:-1].conj(), positive], axis=1)
+
+    @cached_property
+    def overlaps(self) -> Array:
+        """Sum over t of w_I(t) w_J(t - lag) exp(i (d - d') angle(t)): (I, J, lag, d, d')."""
+        count = len(self.lags)
+        length = fft.next_fast_len(self.seconds.shape[1] + count)
+        later = [fft.fft(self._turns * row.astype(np.float32), length) for row in self.seconds]
+        positive = np.array(
+            [[fft.ifft(a * b[0].conj(), overwrite_x=True)[:, :count].T.copy() for b in later]
+             for a in later]
+        ).astype(complex)  # fmt: skip
+        both = np.concatenate([positive[..., :0:-1].conj(), positive], axis=-1)
+        return both[..., 8 + _DIFFERENCES[:, None] - _DIFFERENCES]
+
+
+def first_trace(exposure: Exposure, coefficients: Array, harmonics: Array, at_zero: Array) -> Array:
+    """Each channel's share of Tr[N^-1 H]. `at_zero` is the components' correlation at no lag."""
+    moments = exposure.moments[:, 4 + harmonics[:, None] - harmonics]
+    return np.einsum("ip,pq,iq,ipq->i", coefficients, at_zero, coefficients.conj(), moments).real
+
+
+def second_trace(exposure: Exposure, coefficients: Array, harmonics: Array, kernel: Array) -> Array:
+    """Each pair of channels' share of Tr[(N^-1 H)^2]. `kernel` is the correlation at the lags.
+
+    H(t, t - lag) is a sum over d of h_d(lag) exp(i d angle(t)), so the sum of |H|^2 over t needs
+    only the exposure's overlaps.
+    """
+    lags = exposure.lags
+    turned = kernel * np.exp(1j * exposure.rate * lags[:, None] * harmonics)[:, None, :]
+    select = (harmonics[:, None] - harmonics)[:, :, None] == _DIFFERENCES
+    mix = np.einsum("ip,jq,pqd->ijpqd", coefficients, coefficients.conj(), select)
+    h = turned.reshape(len(lags), -1) @ mix.reshape(*mix.shape[:2], -1, len(_DIFFERENCES))
+    per_lag = np.einsum("ijld,ijlde,ijle->ijl", h, exposure.overlaps, h.conj()).real
+    half = per_lag.sum(axis=2) - per_lag[:, :, 0] / 2
+    return np.asarray(half + half.T)
