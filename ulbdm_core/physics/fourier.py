@@ -1,0 +1,209 @@
+"""Segments of data, their Fourier bins, and the paper's d(f, S) in them."""
+
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+
+from ulbdm_core.arrays import Array
+from ulbdm_core.errors import UserError
+from ulbdm_core.physics.halo import Halo, standard_halo
+from ulbdm_core.physics.line import line_of
+from ulbdm_core.physics.windows import Window, window_centre, window_transform, window_values
+
+_TICK = 1e-6  # s; float64 holds a GPS time to a quarter of this
+
+
+@dataclass(frozen=True, eq=False)
+class Segment:
+    """`duration` seconds of one channel, from the GPS time `start`: the paper's S.
+
+    `window` is "boxcar", any window of `scipy.signal.get_window` such as "hann" or
+    ("tukey", 0.1), or values evenly spaced from the segment's start to its end.
+    """
+
+    channel: str
+    start: float
+    duration: float
+    window: Window = "boxcar"
+
+    def __post_init__(self) -> None:
+        if not (math.isfinite(self.start) and 0 < self.duration < math.inf):
+            raise UserError(
+                f"A segment of {self.channel} needs a finite start and a positive duration, "
+                f"not {self.start} and {self.duration}."
+            )
+        window_centre(self.window)  # refuses a bad window now
+
+
+def cut_segments(
+    channel: str, live: Iterable[Sequence[float]], duration: float, window: Window = "boxcar"
+) -> list[Segment]:
+    """Cut each (start, end) of `live` into segments. A remainder becomes a shorter segment."""
+    if not 0 < duration < math.inf:
+        raise UserError(f"The duration of a segment must be positive, in seconds, not {duration}.")
+    segments = []
+    for start, end in live:
+        if not start < end:
+            raise UserError(f"live holds pairs of (start, end), and {end} is not after {start}.")
+        for k in range(math.ceil((end - start - _TICK) / duration)):
+            length = min(duration, end - start - k * duration)
+            segments.append(Segment(channel, start + k * duration, length, window))
+    return segments
+
+
+@dataclass(frozen=True, eq=False)
+class Bins:
+    """The rows of every vector and matrix: `frequencies[a]`, in Hz, of `segments[index[a]]`."""
+
+    segments: tuple[Segment, ...]
+    index: Array
+    frequencies: Array
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "segments", tuple(self.segments))
+        object.__setattr__(self, "index", np.array(self.index, int))
+        object.__setattr__(self, "frequencies", np.array(self.frequencies, float))
+        if not (
+            self.index.shape == self.frequencies.shape == (self.index.size,)
+            and self.index.size
+            and np.all((self.index >= 0) & (self.index < len(self.segments)))
+            and np.all((self.frequencies > 0) & (self.frequencies < np.inf))
+        ):
+            raise UserError(
+                "There must be at least one bin, each with the index of one of the segments and "
+                "a positive frequency."
+            )
+        ordered = sorted(self.segments, key=lambda segment: (segment.channel, segment.start))
+        for one, other in pairwise(ordered):
+            if one.channel == other.channel and one.start + one.duration > other.start + _TICK:
+                raise UserError(
+                    f"The segments of {one.channel} that start at {one.start} and {other.start} "
+                    "overlap, so their noise is not independent. Shorten the first."
+                )
+
+    def __len__(self) -> int:
+        return len(self.index)
+
+    def by_segment(self) -> Iterator[tuple[Segment, Array]]:
+        """Each segment that has bins, with their rows."""
+        for number in np.unique(self.index):
+            yield self.segments[number], np.flatnonzero(self.index == number)
+
+    @cached_property
+    def starts(self) -> Array:
+        """The paper's t_S for each row, in seconds after the earliest."""
+        starts = np.array([segment.start for segment in self.segments], float)
+        return (starts - starts.min())[self.index]
+
+    @cached_property
+    def durations(self) -> Array:
+        """The paper's T_S for each row."""
+        return np.array([segment.duration for segment in self.segments], float)[self.index]
+
+    @cached_property
+    def centres(self) -> Array:
+        """For each row, the seconds from the start of its segment to the centre of its window."""
+        centres = np.array([window_centre(segment.window) for segment in self.segments])
+        return centres[self.index] * self.durations
+
+    def transform(self, frequency: float, offsets: Array) -> Array:
+        """d(f, S) of each wave exp(2 pi i (frequency + offset) t): shape (bins, offsets).
+
+        t is 0 at the start of the earliest segment.
+        """
+        cycles = (frequency * self.starts % 1)[:, None] + np.outer(self.starts, offsets)
+        found = np.exp(2j * np.pi * cycles)
+        for segment, rows in self.by_segment():
+            apart = (self.frequencies[rows, None] - frequency - offsets) * segment.duration
+            found[rows] *= segment.duration * window_transform(segment.window, apart)
+        return found
+
+
+def line_bins(
+    segments: Iterable[Segment],
+    frequency: float,
+    halo: Halo | None = None,
+    margin: int | None = None,
+) -> Bins:
+    """In each segment, the bins at frequency + k / duration that the line of `halo` falls in.
+
+    The halo is the standard one unless given. The line leaks into neighbouring bins, of which
+    `margin` are added on each side; too few cost sensitivity, but bias nothing. By default, an
+    untapered segment far shorter than the coherence time gets one bin, at the Compton frequency,
+    as in the paper, and any other a margin of 4, which costs up to about 1 % in the coupling.
+    """
+    if not (0 < frequency < math.inf and (margin or 0) >= 0):
+        raise UserError(f"frequency ({frequency}) must be positive, and margin ({margin}) >= 0.")
+    segments, line = tuple(segments), line_of(halo or standard_halo())
+    index, frequencies = [], []
+    for number, segment in enumerate(segments):
+        low, high = (end * frequency * segment.duration for end in (line.low, line.high))
+        tight = high < 0.2 and isinstance(segment.window, str) and segment.window == "boxcar"
+        extra = margin if margin is not None else 0 if tight else 4
+        for k in range(round(low) - extra, round(high) + extra + 1):
+            index.append(number)
+            frequencies.append(frequency + k / segment.duration)
+    return Bins(segments, np.array(index), np.array(frequencies))
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """Samples of one channel along the last axis, the first at the GPS time `start`.
+
+    Earlier axes may hold realisations, and times outside every segment may hold NaN. Complex
+    samples z stand for Re[z exp(2 pi i center_frequency (t - reference_time))].
+    """
+
+    samples: Array
+    start: float
+    sample_rate: float
+    center_frequency: float | None = None
+    reference_time: float = 0.0
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "samples", np.atleast_1d(self.samples))
+        if np.iscomplexobj(self.samples) != (self.center_frequency is not None):
+            raise UserError("Give a center_frequency for complex samples, and none for real ones.")
+        if not 0 < self.sample_rate < math.inf:
+            raise UserError(f"sample_rate must be positive, in Hz, not {self.sample_rate}.")
+
+
+def fourier_data(bins: Bins, series: Mapping[str, Series]) -> Array:
+    """The paper's vector d, from each channel's time series. The bins run along the last axis."""
+    parts, order = [], []
+    for segment, rows in bins.by_segment():
+        if segment.channel not in series:
+            raise UserError(f"There is no series for {segment.channel}, only for {list(series)}.")
+        parts.append(_transform(segment, bins.frequencies[rows], series[segment.channel]))
+        order.append(rows)
+    return np.concatenate(parts, axis=-1).take(np.argsort(np.concatenate(order)), axis=-1)
+
+
+def _transform(segment: Segment, frequencies: Array, series: Series) -> Array:
+    rate, centre = float(series.sample_rate), series.center_frequency or 0.0
+    delay = float(Fraction(segment.start) - Fraction(series.start))
+    first, end = (math.ceil((delay + t - _TICK / 2) * rate) for t in (0, segment.duration))
+    samples = series.samples[..., max(first, 0) : end]
+    if not 0 <= first < end <= series.samples.shape[-1] or not np.all(np.isfinite(samples)):
+        raise UserError(
+            f"The series of {segment.channel} has no finite samples for some of the "
+            f"{segment.duration:g} s from {segment.start}. Cut segments only from live times."
+        )
+    if np.any(np.abs(frequencies - centre) > rate / 2):
+        raise UserError(
+            f"The series of {segment.channel} reaches {rate / 2:g} Hz from {centre:g} Hz, which "
+            f"misses some of the bins from {frequencies.min():.9g} to {frequencies.max():.9g} Hz. "
+            "Use fewer bins or faster samples."
+        )
+    times = np.arange(first, end) / rate - delay
+    windowed = samples * (window_values(segment.window, times / segment.duration) / rate)
+    found = [windowed @ np.exp(-2j * np.pi * (f - centre) * times) for f in frequencies]
+    if series.center_frequency is None:
+        return np.stack(found, axis=-1)
+    cycles = Fraction(centre) * (Fraction(segment.start) - Fraction(series.reference_time)) % 1
+    return np.stack(found, axis=-1) * np.exp(2j * np.pi * float(cycles)) / 2

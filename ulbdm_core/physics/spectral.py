@@ -1,0 +1,120 @@
+"""The field's spectral densities and correlation functions, to fourth order in its gradients.
+
+These are the paper's P, P_i .. P_ijkl and R^c, R^c_i .. R^c_ijkl without the factor A^2 E, for the
+standard halo or any sum of Maxwellians. Each gradient is per light-second, along equatorial axes.
+
+The paper splits each tensor along and across V, with coefficients that cancel as V goes to 0 and
+overflow for a cold stream. Here the same sums are grouped by the number of Kronecker deltas.
+"""
+
+import itertools
+import math
+from functools import reduce
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from ulbdm_core.arrays import Array
+from ulbdm_core.errors import UserError
+from ulbdm_core.physics.halo import Halo, Maxwellian
+from ulbdm_core.physics.units import KM_PER_S
+
+
+def spectral_density(halo: Halo, frequency: float, f: ArrayLike, order: int = 0) -> Array:
+    """The two-sided P at `f` in Hz, for that Compton frequency, with `order` last axes of 3."""
+    f = np.asarray(f, float)
+    parts = maxwellians(halo, frequency, order)
+    speed = np.sqrt(2 * np.maximum(np.abs(f) - frequency, 0) / frequency)
+    per_hertz = np.divide(1, frequency * speed, out=np.zeros(f.shape), where=speed > 0)
+    factor = per_hertz * np.sign(f) ** order
+    found = np.zeros(f.shape + (3,) * order, complex)
+    for part in parts:
+        densities = factor * speed_densities(part, speed, order)
+        found += np.tensordot(densities, tensors(part, frequency, order), (0, 0))
+    return found[()]
+
+
+def correlation_function(halo: Halo, frequency: float, lag: ArrayLike, order: int = 0) -> Array:
+    """R^c at `lag` in seconds, with `order` last axes of 3. R is twice its real part."""
+    parts = maxwellians(halo, frequency, order)
+    cycles = frequency * np.asarray(lag, float)
+    carrier = np.exp(2j * np.pi * (cycles % 1))
+    found = np.zeros(cycles.shape + (3,) * order, complex)
+    for part in parts:
+        profiles = carrier * envelopes(part, cycles, order)
+        found += np.tensordot(profiles, tensors(part, frequency, order), (0, 0))
+    return found[()]
+
+
+def check_field(frequency: float, order: int) -> None:
+    """Refuse a Compton frequency or a number of gradients that the paper has no formula for."""
+    if not 0 < frequency < math.inf:
+        raise UserError(f"The Compton frequency must be positive, in Hz, not {frequency}.")
+    if order not in range(5):
+        raise UserError(f"order is the number of gradients, from 0 to 4, not {order}.")
+
+
+def maxwellians(halo: Halo, frequency: float, order: int) -> list[Maxwellian]:
+    """The halo's components, if the closed forms hold for them."""
+    check_field(frequency, order)
+    parts = [part for part in halo.components if isinstance(part, Maxwellian)]
+    if len(parts) < len(halo.components):
+        raise UserError(
+            "The closed forms and integrals are for Maxwellians, and this halo holds sampled "
+            'velocities. Compute its covariances with method="monte_carlo".'
+        )
+    if not all(part.v_vir > 0 for part in parts):
+        raise UserError("halo: every v_vir must be positive.")
+    return parts
+
+
+def tensors(part: Maxwellian, frequency: float, order: int) -> Array:
+    """For j = 0, 1, ...: the distinct products of j deltas and of mean velocities, added up.
+
+    They carry the component's fraction and the factor (2 pi i f_b)^order / 4.
+    """
+    mean, found = np.array(part.velocity) * KM_PER_S, []
+    for deltas in range(order // 2 + 1):
+        vectors = order - 2 * deltas
+        product = reduce(np.multiply.outer, [np.eye(3)] * deltas + [mean] * vectors, np.ones(()))
+        repeats = 2**deltas * math.factorial(deltas) * math.factorial(vectors)
+        found.append(sum(map(product.transpose, itertools.permutations(range(order)))) / repeats)
+    return np.array(found) * part.fraction * (2j * np.pi * frequency) ** order / 4
+
+
+def speed_densities(part: Maxwellian, speed: Array, order: int) -> Array:
+    """The coefficient of each of `tensors` in P, per unit speed. Speeds are in units of c."""
+    drift, width = math.hypot(*part.velocity) * KM_PER_S, part.v_vir * KM_PER_S
+    shell = 4 / math.sqrt(math.pi) * speed**2 / width**3 * np.exp(-(((speed - drift) / width) ** 2))
+    return np.array(
+        [
+            shell
+            * speed**order
+            * (2 * speed / width**2) ** (order - 2 * deltas)
+            * _bessel(order - deltas, 2 * drift * speed / width**2)
+            for deltas in range(order // 2 + 1)
+        ]
+    )
+
+
+def envelopes(part: Maxwellian, cycles: Array, order: int) -> Array:
+    """The coefficient of each of `tensors` in R^c without its carrier, at frequency * lag."""
+    drift, width = math.hypot(*part.velocity) * KM_PER_S, part.v_vir * KM_PER_S
+    s = 1 / (1 - 1j * np.pi * width**2 * cycles)  # the paper's y, in units of V^2 / v_vir^2
+    decay = s * np.sqrt(s) * np.exp(1j * np.pi * drift**2 * cycles * s)
+    return np.array([decay * (width**2 / 2) ** j * s ** (order - j) for j in range(order // 2 + 1)])
+
+
+def _bessel(degree: int, x: Array) -> Array:
+    """exp(-x) i(x) / x^degree, with i the modified spherical Bessel function of that degree."""
+    small, large = np.clip(x, 1e-20, 30), np.maximum(x, 30)
+    series = sum(
+        math.comb(degree, k) * math.perm(degree + k, k) / (-2 * large) ** k
+        for k in range(degree + 1)
+    )
+    return np.where(
+        x < 30,
+        math.sqrt(math.pi / 2) * special.ive(degree + 0.5, small) / small ** (degree + 0.5),
+        series / (2 * large ** (degree + 1)),
+    )

@@ -1,0 +1,185 @@
+"""The statistic as the paper writes it: matrices over bins and segments, and quadratic forms.
+
+    signal = Signal(find_model("dark_photon_b"), (detector("H1"), detector("L1")))
+    live = [(1260000000, 1260040000), (1260050000, 1260100000)]
+    segments = cut_segments("H1", live, 400) + cut_segments("L1", live, 400)
+    bins = line_bins(segments, 100.0)
+    H = signal_covariance(signal, 100.0, bins)
+    N = noise_covariance(bins, psd=1e-23**2)
+    sensitivity(H, N)
+    coherent_snr(fourier_data(bins, {"H1": hanford, "L1": livingston}), H, N)
+
+Time goes as the cube of the number of bins and memory as its square, which suits a few thousand.
+"""
+
+import warnings
+from collections.abc import Callable, Mapping
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import linalg
+
+from ulbdm_core.arrays import Array
+from ulbdm_core.errors import UserError
+from ulbdm_core.physics.detectors import sidereal_angle
+from ulbdm_core.physics.field_covariance import Method, response_covariance
+from ulbdm_core.physics.fourier import Bins
+from ulbdm_core.physics.signal import Signal
+from ulbdm_core.physics.spectral import check_field
+from ulbdm_core.physics.windows import window_transform
+
+Psd: TypeAlias = float | Callable[[Array], ArrayLike]
+_STILL = 3600.0  # s; in this time a response loses up to 2 % of its power to neighbouring bins
+
+
+def signal_covariance(
+    signal: Signal,
+    frequency: float,
+    bins: Bins,
+    method: Method = "integral",
+    particles: int = 20_000,
+    seed: int = 0,
+) -> Array:
+    """The paper's H: <d d^H> of a signal of unit coupling, for a Compton frequency in Hz.
+
+    "integral" is for Maxwellians, and "short" its closed form for segments far shorter than the
+    coherence time. "monte_carlo" is for any halo: it draws `particles` from each Maxwellian, and
+    takes sampled velocities and polarisations as they are.
+
+    As in the paper, the Earth stands still at the centre of each segment. Where that matters,
+    segments of more than an hour draw a warning.
+    """
+    check_field(frequency, 0)
+    model, responses = signal.model, _responses(signal, frequency, bins)
+    if model.spin + max(responses) > 0 and bins.durations.max() > _STILL:
+        warnings.warn(
+            f"The Earth turns too far in a segment of {bins.durations.max():g} s for the response "
+            f"to {model.name} to count as constant. Use segments of at most {_STILL:g} s.",
+            stacklevel=2,
+        )
+    return model.amplitude(frequency, signal.halo.density, signal.conventions) ** 2 * (
+        response_covariance(
+            signal.halo, frequency, bins, responses, model.spin, method, particles, seed
+        )
+    )
+
+
+def _responses(signal: Signal, frequency: float, bins: Bins) -> dict[int, Array]:
+    """Each row's terms in equatorial axes, by number of gradients: (bins, 3^gradients, 3^spin)."""
+    channels = np.array([segment.channel for segment in bins.segments])[bins.index]
+    detectors = {detector.name: detector for detector in signal.detectors}
+    starts = np.array([segment.start for segment in bins.segments], float)[bins.index]
+    angle = sidereal_angle(starts + bins.centres)
+    cos, sin, zero = np.cos(angle), np.sin(angle), np.zeros(len(bins))
+    turns = np.moveaxis(
+        np.array([[cos, -sin, zero], [sin, cos, zero], [zero, zero, zero + 1]]), 2, 0
+    )
+    responses: dict[int, Array] = {}
+    for name in np.unique(channels):
+        if name not in detectors:
+            raise UserError(
+                f"There are segments of {name}, but the signal's detectors are "
+                f"{', '.join(detectors)}. Add it to them, or leave those segments out."
+            )
+        rows = channels == name
+        for term in signal.model.terms(detectors[name], frequency, signal.conventions):
+            tensor = turns[rows] @ term.tensor if term.tensor.ndim else term.tensor
+            if term.tensor.ndim == 2:
+                tensor = tensor @ turns[rows].swapaxes(1, 2)
+            shape = (3**term.gradients, 3**signal.model.spin)
+            response = responses.setdefault(term.gradients, np.zeros((len(bins), *shape), complex))
+            response[rows] += term.coefficient * tensor.reshape(-1, *shape)
+    return responses
+
+
+def noise_covariance(bins: Bins, psd: Psd | Mapping[str, Psd] | Array) -> Array:
+    """The paper's N, from a one-sided PSD (the square of an ASD; the paper's is half of it).
+
+    `psd` is a number, a function of frequency, a dictionary of either by channel, or an array with
+    one value for each bin. It must change little over the bins that a window mixes. A boxcar gives
+    a diagonal of duration * psd / 2; a taper lowers that and correlates neighbouring bins.
+    """
+    found = np.zeros((len(bins), len(bins)), complex)
+    for segment, rows in bins.by_segment():
+        f = bins.frequencies[rows]
+        level = psd.get(segment.channel) if isinstance(psd, Mapping) else psd
+        values = np.asarray(level(f) if callable(level) else level, float)
+        fits = values.shape in ((), f.shape if callable(level) else (len(bins),))
+        if fits and values.ndim and not callable(level):
+            values = values[rows]
+        if not fits or not np.all((values > 0) & (values < np.inf)):
+            raise UserError(
+                f"psd must give one positive, finite value for each bin of {segment.channel}."
+            )
+        asd = np.broadcast_to(np.sqrt(values), f.shape)
+        mixing = window_transform(segment.window, (f[:, None] - f) * segment.duration, power=2)
+        found[np.ix_(rows, rows)] = np.outer(asd, asd) * mixing * segment.duration / 2
+    return found
+
+
+def coherent_snr(data: ArrayLike, signal: Array, noise: Array) -> Array:
+    """The paper's rho, from d, H and N. Earlier axes of `data` may hold realisations."""
+    root = _root(noise)
+    white, kernel = _white_data(data, root), _white_matrix(signal, root)
+    form = np.sum(white.conj() * (white @ kernel.T), axis=-1).real
+    return np.asarray((form - np.trace(kernel).real) / np.linalg.norm(kernel))[()]
+
+
+def incoherent_sum(data: ArrayLike, noise: Array) -> Array:
+    """The paper's rho_inc = 2 d^H N^-1 d.
+
+    `incoherent_distribution` describes (rho_inc / 2 - bins) / sqrt(bins).
+    """
+    return np.asarray(2 * np.sum(np.abs(_white_data(data, _root(noise))) ** 2, axis=-1))[()]
+
+
+def sensitivity(signal: Array, noise: Array) -> float:
+    """The paper's epsilon_th, the coupling at which the mean coherent SNR is 1, from H and N."""
+    return float(np.linalg.norm(_white_matrix(signal, _root(noise))) ** -0.5)
+
+
+def eigenvalues(signal: Array, noise: Array) -> Array:
+    """Of N^-1 H, in descending order. They settle every threshold and limit."""
+    return np.maximum(np.linalg.eigvalsh(_white_matrix(signal, _root(noise)))[::-1], 0)
+
+
+def mismatch(signal: Array, other: Array, noise: Array) -> float:
+    """The paper's L: the share of the mean SNR that is lost by searching with another H.
+
+    Both must be for the same bins. They may differ in mass, model or halo.
+    """
+    root = _root(noise)
+    one, two = _white_matrix(signal, root), _white_matrix(other, root)
+    return float(1 - np.vdot(one, two).real / np.linalg.norm(one) / np.linalg.norm(two))
+
+
+def _root(noise: Array) -> Array:
+    try:
+        return np.asarray(linalg.cholesky(np.asarray(noise, complex), lower=True))
+    except (linalg.LinAlgError, ValueError):
+        raise UserError(
+            "The noise covariance is not a finite, positive definite matrix. Keep the bins of a "
+            "segment 1 / duration apart, and give the matrices in the order signal, noise."
+        ) from None
+
+
+def _white_data(data: ArrayLike, root: Array) -> Array:
+    data = np.asarray(data)
+    if data.shape[-1:] != root.shape[:1] or not np.all(np.isfinite(data)):
+        raise UserError(
+            f"The data must be finite, with the {len(root)} bins along their last axis. They have "
+            f"the shape {data.shape}."
+        )
+    white = linalg.solve_triangular(root, data.reshape(-1, len(root)).T, lower=True)
+    return np.asarray(white.T).reshape(data.shape)
+
+
+def _white_matrix(signal: Array, root: Array) -> Array:
+    if np.shape(signal) != root.shape or not np.all(np.isfinite(signal)) or not np.any(signal):
+        raise UserError(
+            f"The signal covariance must be finite, not zero, and for the same {len(root)} bins as "
+            f"the noise. It has the shape {np.shape(signal)}."
+        )
+    half = linalg.solve_triangular(root, signal, lower=True)
+    return np.asarray(linalg.solve_triangular(root, half.conj().T, lower=True))
