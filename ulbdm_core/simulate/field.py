@@ -18,7 +18,7 @@ from ulbdm_core.physics.halo import Halo, Maxwellian, Particles
 from ulbdm_core.physics.units import KM_PER_S
 
 _FEWEST_WAVES = 1024
-_WAVES_PER_BIN = 32  # in 1 / span, at the peak of the line
+_WAVES_PER_BIN = 16  # in 1 / span, at the peak of the line
 _SHARP_LINES = 64  # so few distinct speeds are sharp lines, not samples of a smooth one
 _PLASTIC = 1.324717957244746  # its inverse powers fill a square evenly
 
