@@ -1,0 +1,176 @@
+"""The Gaussian likelihood ratio of a signal against noise, and its best mass and strength.
+
+With lambda_k the eigenvalues of the whitened signal covariance and p_k the data's power in each
+mode, ln L = sum_k [p_k x_k / (1 + x_k) - ln(1 + x_k)], where x_k = strength * lambda_k. A change
+of mass only shifts the data in frequency, so one diagonalisation serves every mass and strength.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from ulbdm_core.arrays import Array
+
+_DROP = 1.353  # of the profile likelihood, at the ends of a 90 % interval
+_LEVEL_STEP = 0.04  # in ln(lambda): modes this close are summed
+_SMALLEST = 1e-9  # of the largest eigenvalue
+
+# Shares of a signal's power that may lie outside the model's modes, as errors of calibration, of
+# the halo and of sampling put there. Without them a loud signal would fit its own model badly.
+_STRAY_SHARES = (0.0, 1e-4, 1e-3, 1e-2)
+
+
+@dataclass(frozen=True, eq=False)
+class Modes:
+    """Eigenvalues (block, mode), the largest being 1 at `scale` times unit coupling squared.
+
+    `projectors` takes a block's data to its modes. `groups` sums modes of about one eigenvalue:
+    `counts` of them, at `levels`.
+    """
+
+    scale: float
+    values: Array
+    projectors: Array
+    data: Array
+    lags: Array
+    groups: sparse.csr_array
+    levels: Array
+    counts: Array
+
+    def power(self, shifts: Array) -> Array:
+        """p_k for signals `shifts` Hz above the covariance's: (block, mode, shift)."""
+        turned = self.data[:, :, None] * np.exp(-2j * np.pi * np.outer(self.lags, shifts))
+        amplitudes = self.projectors @ turned
+        return np.asarray(amplitudes.real**2 + amplitudes.imag**2)
+
+    def grouped_power(self, shifts: Array) -> Array:
+        """The same, summed within groups: (shift, group)."""
+        return np.asarray(self.groups @ self.power(shifts).reshape(-1, len(shifts))).T
+
+
+def diagonalise(covariances: Array, data: Array, lags: Array) -> Modes:
+    """From covariances (block, i, i), whitened data (block, i) and each i's seconds in a block."""
+    diagonal = np.einsum("bii->bi", covariances).real
+    values, vectors = np.linalg.eigh(covariances)
+    largest = float(values.max())
+    projectors = vectors.conj().swapaxes(1, 2)
+    # Gaps leave modes without noise, which no hypothesis may be charged for.
+    live = np.einsum("bki,bi->bk", np.abs(projectors) ** 2, diagonal > 0).ravel()
+    values = np.maximum(values / largest, _SMALLEST)
+    _, group = np.unique((np.log(values.ravel()) / _LEVEL_STEP).astype(int), return_inverse=True)
+    groups = sparse.csr_array((np.ones(len(group)), (group, np.arange(len(group)))))
+    levels = groups @ values.ravel() / np.bincount(group)
+    return Modes(1 / largest, values, projectors, data, lags, groups, levels, groups @ live)
+
+
+def log_ratio(power: Array, counts: Array, excess: Array) -> Array:
+    """ln L for `power` (..., group) and for signal-to-noise ratios `excess` (group, trial)."""
+    return np.asarray(power @ (excess / (1 + excess)) - counts @ np.log1p(excess))
+
+
+@dataclass(frozen=True)
+class Fit:
+    """The largest ln L; the `shift` in Hz and the `strength` there, each as (best, low, high).
+
+    `excited` counts the modes that the signal lifts above the noise. `stray` is added to every
+    eigenvalue.
+    """
+
+    log_ratio: float
+    shift: tuple[float, float, float]
+    strength: tuple[float, float, float]
+    excited: float
+    stray: float
+
+
+def _strengths(modes: Modes, power: Array) -> Array:
+    """Logarithms of strengths, from far too weak to be seen to far more than the data hold."""
+    weakest = 0.01 / np.sqrt(modes.counts @ modes.levels**2)
+    return np.linspace(np.log(weakest), np.log(1e3 * (1 + power.sum(axis=1).max())), 33)
+
+
+def _near_peak(grid: Array, profile: Array, drop: float) -> Array:
+    """A finer grid over the part of `grid` where the profile is within `drop` of its peak."""
+    inside = np.flatnonzero(profile >= profile.max() - drop)
+    return np.linspace(grid[max(inside[0] - 1, 0)], grid[min(inside[-1] + 1, len(grid) - 1)], 15)
+
+
+def _interval(grid: Array, profile: Array, drop: float) -> tuple[float, float, float]:
+    """The peak and the outermost points `drop` below it. A parabola's root is a straight line."""
+    depth = np.sqrt(profile.max() - profile)
+    inside = np.flatnonzero(depth <= np.sqrt(drop))
+    sides = ([inside[0], max(inside[0] - 1, 0)], [inside[-1], min(inside[-1] + 1, len(grid) - 1)])
+    low, high = (float(np.interp(np.sqrt(drop), depth[side], grid[side])) for side in sides)
+    return float(grid[np.argmax(profile)]), low, high
+
+
+def _best_strength(power: Array, counts: Array, levels: Array, logs: Array) -> tuple[Array, Array]:
+    """A grid of ln(strength) about the best, and ln L (shift, strength) on it."""
+    for _ in range(2):
+        surface = log_ratio(power, counts, np.outer(levels, np.exp(logs)))
+        logs = _near_peak(logs, surface.max(axis=0), 8.0)
+    return logs, log_ratio(power, counts, np.outer(levels, np.exp(logs)))
+
+
+def _strays(modes: Modes, levels: Array) -> list[float]:
+    return [share * (modes.counts @ levels) / modes.counts.sum() for share in _STRAY_SHARES]
+
+
+def fit(modes: Modes, shifts: Array, kept: float) -> Fit:
+    """Maximise over the strength and the range of `shifts`.
+
+    The blocks hold the share `kept` of the signal's correlations. Counting them as independent
+    overstates what they tell by about its inverse, so the intervals are widened to match.
+    """
+    drop = _DROP / kept
+    power = modes.grouped_power(shifts)
+    widest = _strengths(modes, power)
+    for _ in range(5):
+        trials = [
+            (stray, *_best_strength(power, modes.counts, modes.levels + stray, widest))
+            for stray in _strays(modes, modes.levels)
+        ]
+        # Stray power has to earn its place, or it would bias the strength of every faint signal.
+        stray, logs, surface = max(trials, key=lambda trial: trial[2].max() - (trial[0] > 0))
+        profile = surface.max(axis=1)
+        if np.count_nonzero(profile >= profile.max() - drop) >= 3:
+            break
+        scanned, shifts = shifts, _near_peak(shifts, profile, 2 * drop)
+        power = modes.grouped_power(shifts)
+    else:
+        shifts = scanned
+    best, low, high = np.exp(_interval(logs, surface.max(axis=0), drop))
+    excess = best * modes.levels
+    excited = float(modes.counts @ (excess / (1 + excess)) ** 2)
+    return Fit(
+        float(profile.max()), _interval(shifts, profile, drop), (best, low, high), excited, stray
+    )
+
+
+def reshaped(modes: Modes, shifts: Array, exponents: Sequence[float]) -> list[float]:
+    """The largest ln L with the eigenvalues raised to each power: above 1, a narrower line."""
+    power = modes.grouped_power(shifts)
+    logs = _strengths(modes, power)
+    return [
+        max(
+            float(_best_strength(power, modes.counts, levels + stray, logs)[1].max())
+            for stray in _strays(modes, levels)[1::2]
+        )
+        for levels in (modes.levels**exponent for exponent in exponents)
+    ]
+
+
+def transient(modes: Modes, found: Fit) -> float:
+    """ln L of the fitted signal if it were stronger, but present in only some of the blocks."""
+    power = modes.power(np.array(found.shift[:1]))[:, :, 0]
+    values = np.where(power > 0, modes.values + found.stray, 0)
+    trials = []
+    for duty in (0.5, 0.25, 0.1, 0.03):
+        excess = values * found.strength[0] / duty
+        ratios = np.sum(power * excess / (1 + excess) - np.log1p(excess), axis=1)
+        while len(ratios) > 1:
+            trials.append(np.logaddexp(np.log1p(-duty), np.log(duty) + ratios).sum())
+            ratios = np.add.reduceat(ratios, np.arange(0, len(ratios), 3))
+    return float(np.logaddexp.reduce(trials) - np.log(len(trials)))

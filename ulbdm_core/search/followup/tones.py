@@ -1,0 +1,130 @@
+"""Likelihood ratios against noise of instrumental tones in one channel of a cutout.
+
+Each is averaged over the tone's free parameters, or charged for them, so that it is a fair rival
+to the signal. Frequencies are in cycles per sample.
+"""
+
+import itertools
+import math
+
+import numpy as np
+from scipy import fft, special
+
+from ulbdm_core.arrays import Array
+
+_MOST_TONES = 6  # enough for the five sidereal harmonics of a source in the sky
+_DUTIES = (1.0, 0.5, 0.15, 0.03)
+
+
+def periodogram(data: Array, weights: Array) -> tuple[Array, Array]:
+    """Frequencies, and the power of a tone at each, which is 1 on average in noise."""
+    size = fft.next_fast_len(2 * len(data))
+    return fft.fftfreq(size), np.abs(fft.fft(data / math.sqrt(weights.sum()), size)) ** 2
+
+
+def loudest_tone(data: Array, weights: Array, cycle: float) -> tuple[float, complex]:
+    """The frequency and amplitude of the best steady tone within a Fourier bin of `cycle`."""
+    index = np.arange(len(data))
+    edges = index[:: max(1, len(data) // 64)]
+    sums = np.add.reduceat(data * np.exp(-2j * np.pi * cycle * index), edges)
+    middles, offset = (edges + np.append(edges[1:], len(data)) - 1) / 2, 0.0
+    for reach in (0.4, 0.05, 0.006):
+        trials = offset + np.linspace(-reach, reach, 17) / len(data)
+        offset = trials[np.argmax(np.abs(np.exp(-2j * np.pi * np.outer(trials, middles)) @ sums))]
+    total = np.exp(-2j * np.pi * offset * middles) @ sums
+    return float(cycle + offset), complex(total / weights.sum())
+
+
+def steady(data: Array, weights: Array) -> float:
+    """ln L of one steady tone, or of a few if that is larger."""
+    residual, total = data.copy(), 0.0
+    for count in range(_MOST_TONES):
+        cycles, power = periodogram(residual, weights)
+        cycle, amplitude = loudest_tone(residual, weights, cycles[np.argmax(power)])
+        height = abs(amplitude) ** 2 * weights.sum()
+        # The price of its amplitude and phase, and of its frequency among all that can be told.
+        gain = height - 1 - 1.5 * math.log1p(height) - math.log(len(data))
+        if count and gain <= 0:
+            break
+        total += gain
+        residual -= amplitude * weights * np.exp(2j * np.pi * cycle * np.arange(len(data)))
+    return float(total)
+
+
+def _log_rice(power: Array, expected: Array) -> Array:
+    """ln L of a tone of random phase that adds `expected` to the power."""
+    x = 2 * np.sqrt(power * expected)
+    return np.asarray(np.log(special.i0e(x)) + x - expected)
+
+
+def _pieces(data: Array, weights: Array, length: int) -> tuple[Array, Array]:
+    """The periodogram of each piece of `length` samples that has data, and the piece's weight."""
+    padding = (0, -len(data) % length)
+    totals = np.pad(weights, padding).reshape(-1, length).sum(axis=1)
+    pieces = np.pad(data, padding).reshape(-1, length)[totals > 0]
+    totals = totals[totals > 0]
+    spectra = fft.fft((pieces / np.sqrt(totals)[:, None]).astype(np.complex64), 2 * length)
+    return np.abs(spectra) ** 2, totals / totals.mean()
+
+
+def _haunts(excess: Array) -> Array:
+    """Columns of distributions over frequency, from flat to sharp, about where the excess is."""
+    size = len(excess)
+    distance = fft.fftfreq(size, 1 / size)
+    found = []
+    for width in size / 3.0 ** np.arange(max(1, math.ceil(math.log(size, 3)))):
+        shape = np.exp(-0.5 * (distance / width) ** 2)
+        centre = np.argmax(fft.irfft(fft.rfft(excess) * fft.rfft(shape), size))
+        found.append(np.roll(shape, centre) / shape.sum())
+    return np.array(found, np.float32).T
+
+
+def wandering(data: Array, weights: Array, longest: int) -> float:
+    """ln L of a tone that keeps its amplitude, and its phase and frequency for a while.
+
+    In each piece of the run, of up to `longest` samples, it is off, or on at a frequency drawn
+    anew from about one place.
+    """
+    trials = []
+    lengths = [4**n for n in range(12) if 4**n <= max(longest, 1)]
+    for length in lengths:
+        power, totals = _pieces(data, weights, length)
+        haunts = _haunts(totals @ (power - 1))
+        price = np.log(haunts.max(axis=0) * len(haunts) * haunts.shape[1])
+        excess = float(np.max(totals @ (power - 1) @ (haunts / haunts.max(axis=0)))) / 2
+        mean = max(excess / len(totals), 1 / math.sqrt(len(totals)))
+        if mean < 0.25:
+            continue  # too faint in such short pieces to differ from a Gaussian line
+        for boost in (0.7, 1.4, 3.0, 8.0, 30.0):
+            logs = _log_rice(power, (boost * mean * totals[:, None]).astype(np.float32))
+            top = logs.max(axis=1, keepdims=True)
+            on = np.log(np.exp(np.maximum(logs - top, -60)) @ haunts).astype(float) + top
+            for duty in _DUTIES:
+                ratios = on if duty == 1 else np.logaddexp(math.log1p(-duty), math.log(duty) + on)
+                trials.append(special.logsumexp(ratios.sum(axis=0) - price))
+    return float(special.logsumexp(trials) - math.log(len(trials))) if trials else 0.0
+
+
+def steady_amplitude(power: Array, weights: Array, pattern: Array) -> float:
+    """ln L of a tone's fixed amplitude against a signal's random one, from the power alone.
+
+    `pattern` is in proportion to the signal's mean power in each sample. The samples count as
+    independent, which the caller has to correct.
+    """
+    excess = float(np.mean(power)) - 1
+    if excess < 0.3:
+        return 0.0
+    totals = 1 + np.outer([0.5, 0.7, 1, 1.4], excess * pattern / pattern.mean())
+    signal = np.max(-np.sum(power / totals + np.log(totals), axis=1))
+    shares = weights / weights.mean()
+    typical = float(np.average(power / shares, weights=power * shares))
+    trials = []
+    for level, jitter in itertools.product((0.5, 0.65, 0.8, 1.0), (0.005, 0.04)):
+        expected = level * typical * shares
+        noise = 1 + jitter * expected
+        on = _log_rice(power / noise, expected / noise) - power / noise - np.log(noise)
+        duty = min(excess / (level * typical), 0.96)
+        between = math.log(0.02) - power / (1 + expected / 2) - np.log1p(expected / 2)
+        off = np.logaddexp(math.log(0.98 - duty) - power, between)
+        trials.append(np.logaddexp(math.log(duty) + on, off).sum())
+    return float(max(trials) - signal)

@@ -1,0 +1,132 @@
+"""Vetoes that look at the data around a candidate.
+
+Most set an artefact's likelihood against the best configured model's. If the data hold a signal,
+the chance that a fairly priced rival wins by ln L = x is at most exp(-x), whatever the number of
+modes and the field's random amplitude. To add a veto, write a function and list it in `VETOES`
+under the column that is to hold its figure.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ulbdm_core.search.followup.evidence import Evidence
+from ulbdm_core.search.followup.figures import Parts
+from ulbdm_core.search.followup.likelihood import transient
+from ulbdm_core.search.followup.tones import steady_amplitude
+
+_MARGIN = 5.0
+_TOLERANCE = 0.05  # in ln L for each excited mode: what wrong gains or a wrong halo may cost
+_FEW_STRETCHES = 4.0
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """A veto's `figure`, its `reason` if it rejects the candidate, and what it could not test."""
+
+    figure: float | None
+    reason: str | None = None
+    untested: str | None = None
+
+
+def margin(evidence: Evidence) -> float:
+    """The ln L by which an artefact has to beat the signal."""
+    return _MARGIN + _TOLERANCE * evidence.fit.excited
+
+
+def _contest(evidence: Evidence, rival: float, reason: str, untested: str | None = None) -> Verdict:
+    signal = max(found.log_ratio for found in evidence.models.values())
+    return Verdict(rival, reason if rival - signal > margin(evidence) else None, untested)
+
+
+def _if_short(evidence: Evidence, test: str) -> str | None:
+    return f"{test} (data too short)" if evidence.stretches < _FEW_STRETCHES else None
+
+
+def _in_all_channels(evidence: Evidence, kind: str) -> float:
+    """ln L of that kind of artefact in whichever channels show one."""
+    ratios = sorted(getattr(found, kind) for found in evidence.artefacts.values())
+    return float(ratios[-1] + sum(max(ratio, 0) for ratio in ratios[:-1]))
+
+
+def _neighbour(evidence: Evidence, parts: Parts) -> Verdict:
+    gone = parts.total < max(min(0.7 * evidence.threshold, 0.6 * evidence.snr), evidence.snr / 20)
+    if not (evidence.neighbours and gone):
+        return Verdict(parts.total)
+    return Verdict(parts.total, f"leakage of the louder peak at {evidence.neighbours[0]:.7f} Hz")
+
+
+def _one_channel(evidence: Evidence, parts: Parts) -> Verdict:
+    if len(evidence.channels) == 1:
+        return Verdict(None, untested="agreement between channels (only one)")
+    name, found = max(evidence.artefacts.items(), key=lambda item: item[1].best)
+    # Where the others would hardly see a signal, their silence says nothing.
+    elsewhere = [part for other, part in parts.channels.items() if other != name]
+    if max(part.expected for part in [*elsewhere, *filter(None, [parts.cross])]) < 1:
+        return Verdict(
+            found.best, untested=f"agreement between channels (only {name} is sensitive)"
+        )
+    if any(other.best > _MARGIN for other in evidence.artefacts.values() if other is not found):
+        return Verdict(found.best)
+    return _contest(evidence, found.best, f"only in {name}")
+
+
+def _independent(evidence: Evidence, parts: Parts) -> Verdict:
+    if len(evidence.channels) == 1:
+        return Verdict(None)
+    untested = None if parts.cross else "correlation between channels (none expected)"
+    ratio = _in_all_channels(evidence, "best")
+    if sum(found.best > 0 for found in evidence.artefacts.values()) < 2:
+        return Verdict(ratio, untested=untested)
+    return _contest(evidence, ratio, "independent lines in several channels", untested)
+
+
+def _steady_tone(evidence: Evidence, parts: Parts) -> Verdict:
+    if evidence.kept <= 0.7:
+        return Verdict(None, untested="steady tone (this halo's line is too like one)")
+    ratio = _in_all_channels(evidence, "steady")
+    return _contest(evidence, ratio, "steady tone", _if_short(evidence, "steady tone"))
+
+
+def _wandering_tone(evidence: Evidence, parts: Parts) -> Verdict:
+    ratio = _in_all_channels(evidence, "wandering")
+    return _contest(evidence, ratio, "wandering or intermittent tone")
+
+
+def _line_shape(evidence: Evidence, parts: Parts) -> Verdict:
+    ratio = _in_all_channels(evidence, "other_shape")
+    return _contest(evidence, ratio, "wrong line shape", _if_short(evidence, "line shape"))
+
+
+def _persistence(evidence: Evidence, parts: Parts) -> Verdict:
+    if len(evidence.blocks.starts) < 2:
+        return Verdict(None, untested="persistence (data too short)")
+    return _contest(evidence, transient(evidence.modes, evidence.fit), "does not persist")
+
+
+def _amplitude(evidence: Evidence, parts: Parts) -> Verdict:
+    if untested := _if_short(evidence, "random amplitude"):
+        return Verdict(None, untested=untested)
+    ratios = []
+    for i in evidence.channels.values():
+        weights = evidence.blocks.weights[:, :, i]
+        live = weights > 0.05 * np.median(weights[weights > 0])
+        pattern = np.einsum("bkk->bk", evidence.covariances[:, :, i, :, i]).real
+        power = np.abs(evidence.blocks.data[:, :, i]) ** 2
+        ratios.append(steady_amplitude(power[live], weights[live], pattern[live]))
+    ratio = max(ratios) / (1.5 * evidence.coherent_samples)
+    too_steady = ratio > _MARGIN + _TOLERANCE / 2 * evidence.stretches
+    return Verdict(ratio, "amplitude too steady for a random field" if too_steady else None)
+
+
+VETOES: dict[str, Callable[[Evidence, Parts], Verdict]] = {
+    "cutout_snr": _neighbour,
+    "ln_l_one_channel": _one_channel,
+    "ln_l_steady_tone": _steady_tone,
+    "ln_l_wandering_tone": _wandering_tone,
+    "ln_l_other_shape": _line_shape,
+    "ln_l_transient": _persistence,
+    "ln_l_independent": _independent,
+    "ln_amplitude_odds": _amplitude,
+}
