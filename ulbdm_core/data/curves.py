@@ -112,7 +112,7 @@ def read_limit_curve(path: Path | str) -> tuple[Array, Array]:
     """Ascending masses in eV and their couplings, without the rows that only close a polygon."""
     table = read_table(path, 2, "a mass in eV and a coupling")
     numbers = table.numbers()[:, :2]
-    table.require((numbers > 0).all(axis=1), "mass and coupling must be positive, not logarithms.")
+    table.require(numbers.min(axis=1) > 0, "mass and coupling must be positive, not logarithms.")
     coupling = numbers[:, 1]
     suspect = (coupling == 1) | (coupling >= 1e20)
     if not suspect.all():

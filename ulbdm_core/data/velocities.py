@@ -8,7 +8,8 @@ from ulbdm_core.arrays import Array
 from ulbdm_core.data.table import Table, read_table
 
 _LAYOUT = (
-    "`vx vy vz` in km/s, then nothing, a polarisation vector (3 numbers) or a tensor (9, by rows)"
+    "`vx vy vz` in km/s, then nothing, a polarisation vector (`x y z`) or a tensor "
+    "(`xx xy xz yy yz zz`, or all nine by rows)"
 )
 _MAX_SPEED = 1e4  # km/s
 # Printed digits leave a tensor slightly asymmetric or with a slight trace; more is a mistake.
@@ -22,7 +23,7 @@ def read_velocities(path: Path | str) -> tuple[Array, Array | None]:
     """
     table = read_table(path, 3, _LAYOUT)
     numbers = table.numbers()
-    if numbers.shape[1] not in (3, 6, 12):
+    if numbers.shape[1] not in (3, 6, 9, 12):
         raise table.error(
             table.rows[0], f"it has {numbers.shape[1]} numbers. Each row should hold {_LAYOUT}."
         )
@@ -33,6 +34,8 @@ def read_velocities(path: Path | str) -> tuple[Array, Array | None]:
         raise table.error(table.rows[0], "every speed is below 1. Give km/s, not units of c.")
     if not polarisations.size:
         return velocities, None
+    if polarisations.shape[1] == 6:
+        polarisations = polarisations[:, [0, 1, 2, 1, 3, 4, 2, 4, 5]]
     norms = np.linalg.norm(polarisations, axis=1, keepdims=True)
     table.require(norms[:, 0] > 0, "the polarisation is zero. Give it a direction.")
     unit = polarisations / norms
