@@ -1,0 +1,106 @@
+"""The first screen: was anything found, what is excluded, and can the run be trusted?"""
+
+from collections import defaultdict
+from dataclasses import dataclass
+
+import numpy as np
+
+from ulbdm_core.report.data_figures import time_unit
+from ulbdm_core.report.material import Material
+from ulbdm_core.search.gathered import verdict
+from ulbdm_core.search.gathered.limit_curve import coupling_name
+
+NOISE_TOLERANCE = 0.1  # between a given ASD and the median measured one
+LEAST_USED = 0.5  # of a channel's input
+
+
+@dataclass(frozen=True)
+class Answer:
+    """`tone` is "plain", "good", "notable" or "warning". `details` are (topic, sentence)."""
+
+    question: str
+    headline: str
+    tone: str
+    details: list[tuple[str, str]]
+
+
+def description(run: Material) -> str:
+    """The data and the range in one line."""
+    plan = run.plan
+    name, unit = time_unit(plan.end - plan.start)
+    simulated = "" if run.config.simulation is None else "simulated data, "
+    return (
+        f"{', '.join(run.config.channels)}: {simulated}{(plan.end - plan.start) / unit:.3g} {name} "
+        f"from GPS {plan.start:.0f}; {verdict.plural(plan.masses, 'mass')} from "
+        f"{plan.low:.7g} to {plan.high:.7g} Hz."
+    )
+
+
+def _found(run: Material) -> Answer:
+    models = sum(findings.survived > 0 for findings in run.models)
+    headline = "No" + (", in the bands that finished" if run.models[0].holes else "")
+    if models == 1:
+        headline = f"{verdict.plural(sum(f.survived for f in run.models), 'candidate')} survived"
+    elif models:
+        headline = f"Candidates survived for {models} models"
+    details = [(findings.model, verdict.found(findings)) for findings in run.models]
+    return Answer("Was anything found?", headline, "notable" if models else "plain", details)
+
+
+def _excluded(run: Material) -> Answer:
+    total = run.plan.masses * len(run.models)
+    share = sum(findings.coherent.tally.trusted for findings in run.models) / total
+    # Rounded down, so that "100%" means every mass.
+    headline = f"Limits at {verdict.percent(np.floor(1000 * share) / 1000)} of the masses"
+    details = [(f.model, verdict.excluded(f, coupling_name(f.model))) for f in run.models]
+    return Answer("What is excluded?", headline, "plain", details)
+
+
+def _data_doubts(run: Material) -> list[tuple[str, str]]:
+    doubts = []
+    if run.config.search.tails == "gaussian":
+        doubts.append(("search.tails", "The Gaussian approximation overstates significance."))
+    for name, rows in run.noise.items():
+        known = rows[(rows["measured_asd"] > 0) & (rows["asd"] > 0)]
+        ratio = np.median(known["measured_asd"] / known["asd"]) if len(known) else 1.0
+        if abs(ratio - 1) > NOISE_TOLERANCE:
+            text = f"The data show {ratio:.3g} times the given ASD. Correct `asd` or leave it out."
+            doubts.append((name, text))
+    for name, account in run.accounts.items():
+        if (used := account.used_seconds / account.input_seconds) < LEAST_USED:
+            doubts.append((name, f"Only {verdict.percent(used)} of the input was used."))
+    return doubts
+
+
+def _trusted(run: Material) -> Answer:
+    models = defaultdict(list)
+    for findings in run.models:
+        for doubt in verdict.doubts(findings):
+            models[doubt].append(findings.model)
+    doubts = [
+        ("" if len(names) == len(run.models) else ", ".join(names), doubt)
+        for doubt, names in models.items()
+    ]
+    doubts[1:1] = _data_doubts(run)
+    if doubts:
+        headline = f"Take care: {verdict.plural(len(doubts), 'warning')}"
+        return Answer("Can this run be trusted?", headline, "warning", doubts)
+    flagged = max(1 - f.coherent.tally.trusted / f.coherent.tally.masses for f in run.models)
+    details = [
+        ("Bands", f"{len(run.plan.bands):,} of {len(run.plan.bands):,} finished."),
+        ("Background", "The p-values agree with noise."),
+        ("Flags", f"{verdict.percent(flagged)} of the masses are flagged."),
+        *(
+            (
+                name,
+                f"{verdict.percent(account.used_seconds / account.input_seconds)} of input used.",
+            )
+            for name, account in run.accounts.items()
+        ),
+    ]
+    return Answer("Can this run be trusted?", "Its checks pass", "good", details)
+
+
+def answers(run: Material) -> list[Answer]:
+    """The three answers, in the order in which they are shown."""
+    return [_found(run), _excluded(run), _trusted(run)]

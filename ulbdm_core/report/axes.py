@@ -1,0 +1,160 @@
+"""What the figures share: colours, axes of mass and frequency, and labels."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib import ticker
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure
+
+from ulbdm_core.arrays import Array
+from ulbdm_core.physics.models import MODELS
+from ulbdm_core.physics.units import PLANCK
+from ulbdm_core.search.gathered.envelope import breaks
+
+# Okabe and Ito's palette, which colour-blind readers can tell apart.
+BLUE, RED, GREEN, PURPLE, ORANGE, SKY = (
+    "#0072b2",
+    "#d55e00",
+    "#009e73",
+    "#cc79a7",
+    "#e69f00",
+    "#56b4e9",
+)
+COLOURS = (BLUE, RED, GREEN, PURPLE, ORANGE, SKY)
+GREY = "#8c8c8c"
+Ranges = tuple[tuple[float, float], ...]
+
+
+def new_axes(width: float = 8.0, height: float = 4.8, left: float = 1.0) -> Axes:
+    """One plot with room for a legend below. Margins are fixed: a layout pass doubles the cost."""
+    margins = (left / width, 1.15 / height, 1 - (left + 0.35) / width, 1 - 1.7 / height)
+    return Figure((width, height)).add_axes(margins)
+
+
+def plain(text: str) -> str:
+    """A user's text as matplotlib needs it to show it unchanged, in a legend too."""
+    return (" " if text.startswith("_") else "") + text.replace("$", r"\$")
+
+
+def coupling_label(model: str) -> str:
+    """A model's coupling with its unit, in mathtext."""
+    unit = {"1": "", "1/GeV": " [GeV$^{-1}$]"}[MODELS[model].unit]
+    return f"${MODELS[model].symbol}${unit}"
+
+
+def legend_below(ax: Axes, columns: int = 3) -> None:
+    """A legend under the x label, where it hides no data. The figure grows to hold it."""
+    handles: Sequence[Artist] = ax.get_legend_handles_labels()[0]
+    figure = ax.get_figure(root=True)
+    assert figure is not None
+    height, box = figure.get_figheight(), ax.get_position()
+    extra = 0.21 * (math.ceil(len(handles) / columns) - 2)
+    figure.set_figheight(height + extra)
+    bottom, tall = box.y0 * height + extra, box.height * height
+    ax.set_position((box.x0, bottom / (height + extra), box.width, tall / (height + extra)))
+    figure.legend(handles=handles, loc="lower center", ncols=columns, frameon=False, fontsize=9)
+
+
+class _InUnits(ticker.Formatter):
+    """Ticks in multiples of `unit`, with as many decimals as tell them apart and no offset."""
+
+    def __init__(self, unit: float) -> None:
+        self.unit = unit
+
+    def __call__(self, value: float, position: int | None = None) -> str:
+        return f"{value / self.unit:.12g}"
+
+    def format_ticks(self, values: list[float]) -> list[str]:
+        decimals = max((len(self(value).partition(".")[2]) for value in values), default=0)
+        return [f"{value / self.unit:.{decimals}f}" for value in values]
+
+
+def log_ticks(axis: Axis, low: float, high: float, powers: bool = True) -> None:
+    """Label enough ticks of a logarithmic axis to read it, however few decades it has."""
+    decades = math.log10(high / low)
+    if decades < 2.2:
+        axis.set_major_locator(
+            ticker.LogLocator(subs=(1, 2, 5) if decades > 0.9 else (1, 2, 3, 5, 7))
+        )
+    axis.set_minor_formatter(ticker.NullFormatter())
+    axis.set_major_formatter(
+        ticker.LogFormatterSciNotation(minor_thresholds=(np.inf, np.inf))
+        if powers
+        else ticker.StrMethodFormatter("{x:g}")
+    )
+
+
+def _label(axis: Axis, quantity: str, low: float, high: float, logarithmic: bool) -> None:
+    """Ticks and label for "mass" or "frequency" between two frequencies in Hz."""
+    exponent = 0
+    if logarithmic:
+        log_ticks(axis, low, high, powers=quantity == "mass")
+    else:
+        exponent = math.floor(math.log10(PLANCK * high)) if quantity == "mass" else 0
+        crowded = high - low < 1e-3 * high
+        axis.set_major_locator(ticker.MaxNLocator(5 if crowded else 8, steps=[1, 2, 5, 10]))
+        axis.set_major_formatter(_InUnits(10.0**exponent))
+    unit = f"$10^{{{exponent}}}$ eV" if exponent else "eV"
+    axis.set_label_text(f"Mass [{unit}]" if quantity == "mass" else "Frequency [Hz]")
+
+
+def mass_axes(ax: Axes, low: float, high: float, bottom: str) -> None:
+    """Put "mass" or "frequency" on the x axis and the other above. `low` and `high` are in Hz."""
+    if high <= low:
+        low, high = low * (1 - 1e-6), high * (1 + 1e-6)
+    logarithmic = high / low > 4
+    scale, factor = (PLANCK, 1 / PLANCK) if bottom == "mass" else (1.0, PLANCK)
+    ax.set_xscale("log" if logarithmic else "linear")
+    ax.set_xlim(scale * low, scale * high)
+    top = ax.secondary_xaxis(
+        "top", functions=(lambda x: np.multiply(x, factor), lambda x: np.divide(x, factor))
+    )
+    top.set_xscale(ax.get_xscale())
+    _label(ax.xaxis, bottom, low, high, logarithmic)
+    _label(top.xaxis, "frequency" if bottom == "mass" else "mass", low, high, logarithmic)
+
+
+def extent(cells: Array, holes: Ranges) -> tuple[float, float]:
+    """The range in Hz that a figure shows: the bank, holes included."""
+    ends = [cells["low"][0], cells["high"][-1], *np.ravel(holes)]
+    return float(min(ends)), float(max(ends))
+
+
+def broken(cells: Array, holes: Ranges, values: Array) -> Array:
+    """One value per cell, with NaN put in at each hole so that no line crosses it."""
+    after = np.flatnonzero(breaks(cells["high"][:-1], cells["low"][1:], holes)) + 1
+    return np.insert(values, after, np.nan, axis=0)
+
+
+def _runs(cells: Array, chosen: Array, holes: Ranges) -> list[tuple[float, float]]:
+    """The ranges in Hz of runs of chosen cells, each reaching halfway to its neighbours."""
+    cut = breaks(cells["high"][:-1], cells["low"][1:], holes)
+    middle = (cells["high"][:-1] + cells["low"][1:]) / 2
+    low = np.append(cells["low"][0], np.where(cut, cells["low"][1:], middle))
+    high = np.append(np.where(cut, cells["high"][:-1], middle), cells["high"][-1])
+    joined = chosen[:-1] & chosen[1:] & ~cut
+    starts, ends = chosen & ~np.append(False, joined), chosen & ~np.append(joined, False)
+    return list(zip(low[starts], high[ends], strict=True))
+
+
+def shade_gaps(ax: Axes, cells: Array, holes: Ranges, scale: float) -> None:
+    """Shade cells that are mostly flagged and hatch the holes. x is `scale` times Hz."""
+    flagged = _runs(cells, 2 * cells["trusted"] < cells["masses"], holes)
+    for ranges, label, style in (
+        (flagged, "Mostly flagged", {"facecolor": "#dcdcdc"}),
+        (holes, "Not searched", {"facecolor": "#fdeee6", "edgecolor": RED, "hatch": "//"}),
+    ):
+        if ranges:
+            ax.broken_barh(
+                [(scale * low, scale * (high - low)) for low, high in ranges],
+                (0, 1),
+                transform=ax.get_xaxis_transform(),
+                label=label,
+                linewidth=0.5 if ranges is holes else 0,
+                zorder=0.5,
+                **style,  # type: ignore[arg-type]
+            )

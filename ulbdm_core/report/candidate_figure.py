@@ -1,0 +1,67 @@
+"""A candidate's diagnostic panel: its spectrum, its SNR by channel, and its growth with time."""
+
+import math
+from itertools import cycle
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from ulbdm_core.report import axes
+from ulbdm_core.report.data_figures import time_unit
+
+_PREFIXES = {0: "", -3: "m", -6: "\N{MICRO SIGN}", -9: "n"}
+_LEGEND: dict[str, Any] = {"loc": "lower left", "bbox_to_anchor": (0, 1), "frameon": False}
+_LEGEND |= {"fontsize": 9, "ncols": 4, "borderaxespad": 0.1, "columnspacing": 1.0}
+
+
+def _spectrum(ax: Axes, spectrum: dict[str, Any], frequency: float) -> None:
+    reach = max(np.abs(spectrum["offset"]).max(), 1e-9)
+    exponent = min(0, 3 * math.floor(math.log10(reach) / 3))
+    offset = np.array(spectrum["offset"]) / 10.0**exponent
+    for (name, power), colour in zip(spectrum["power"].items(), cycle(axes.COLOURS)):
+        label = axes.plain(name)
+        ax.step(offset, power, where="mid", color=colour, linewidth=0.9, label=label)
+        ax.plot(offset, spectrum["expected"][name], color=colour, linewidth=1.3, dashes=(3, 1.5))
+    ax.plot([], [], color="black", linewidth=1.3, dashes=(3, 1.5), label="Best-fitting signal")
+    ax.margins(x=0)
+    ax.set_ylim(bottom=0)
+    ax.set_xlabel(f"Frequency \N{MINUS SIGN} {frequency:.10g} Hz [{_PREFIXES[exponent]}Hz]")
+    ax.set_ylabel("Power / noise")
+
+
+def _channels(ax: Axes, bars: dict[str, Any]) -> None:
+    places = np.arange(len(bars["name"]))
+    ax.bar(places, bars["snr"], 0.6, color="#7fb8d8", label="Observed")
+    label = "Signal ±1\N{GREEK SMALL LETTER SIGMA}"
+    ax.errorbar(
+        places, bars["expected"], bars["sigma"], fmt="ko", markersize=4, capsize=3, label=label
+    )
+    ax.axhline(0, color="black", linewidth=0.6)
+    crowded = sum(map(len, bars["name"])) > 20
+    ax.set_xticks(places, map(axes.plain, bars["name"]), rotation=25 if crowded else 0, fontsize=9)
+    ax.set_ylabel("SNR")
+
+
+def _growth(ax: Axes, growth: dict[str, Any], start: float) -> None:
+    name, unit = time_unit(growth["time"][-1] - start)
+    time = (np.array(growth["time"]) - start) / unit
+    ax.plot(time, growth["snr"], ".-", color=axes.BLUE, markersize=3, label="Observed")
+    ax.plot(time, growth["expected"], color="black", dashes=(3, 1.5), label="Lasting signal")
+    ax.set_xlim(left=0)
+    ax.set(xlabel=f"Time from the start [{name}]", ylabel="SNR so far")
+
+
+def candidate_figure(candidate: dict[str, Any], start: float) -> Figure:
+    """Draw a candidate's "panel". `start` is the run's, in GPS seconds."""
+    figure, panel = Figure((10.6, 3.1)), candidate["panel"]
+    grid = {"left": 0.075, "right": 0.99, "bottom": 0.17, "top": 0.84, "wspace": 0.3}
+    plots = figure.subplots(1, 3, width_ratios=(1.6, 0.9, 1.15), gridspec_kw=grid)
+    _spectrum(plots[0], panel["spectrum"], candidate["frequency"])
+    _channels(plots[1], panel["channels"])
+    _growth(plots[2], panel["growth"], start)
+    for ax in plots:
+        ax.legend(**_LEGEND)
+        ax.locator_params("y", nbins=5)
+    return figure

@@ -1,0 +1,48 @@
+"""Everything that the report is made from."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from ulbdm_core.arrays import Array
+from ulbdm_core.config.root import Config
+from ulbdm_core.data.store import Account, read_accounts
+from ulbdm_core.report.curves import Curve, load_curves
+from ulbdm_core.search.gather import search_origin
+from ulbdm_core.search.gathered.findings import Findings, read_findings, read_noise
+from ulbdm_core.search.paths import store_path
+from ulbdm_core.search.plan_file import Plan
+
+
+@dataclass(frozen=True, eq=False)
+class Material:
+    """A gathered run. `accounts` is empty if the store has been deleted."""
+
+    config: Config
+    plan: Plan
+    models: list[Findings]
+    curves: list[Curve]
+    noise: dict[str, Array]
+    accounts: dict[str, Account]
+
+    @property
+    def output(self) -> Path:
+        return Path(self.config.output)
+
+    def figure_path(self, findings: Findings | None, name: str) -> Path:
+        """Where a model's figure, or one of the whole run, is saved, less its suffix."""
+        return self.output / (findings.model if findings else "") / "figures" / name
+
+
+def read_material(config: Config, plan: Plan) -> Material:
+    """Read the gathered files, refusing any that come from another plan."""
+    output = Path(config.output)
+    models = [read_findings(output / model, search_origin(plan)) for model in config.search.models]
+    store = store_path(output)
+    return Material(
+        config,
+        plan,
+        models,
+        load_curves(config),
+        read_noise(output / config.search.models[0]),
+        read_accounts(store) if store.exists() else {},
+    )

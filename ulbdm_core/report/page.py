@@ -1,0 +1,78 @@
+"""Put the sections together as one self-contained HTML file.
+
+A new section is a function that returns a `Section` or None, and one entry in a tuple below.
+"""
+
+from collections.abc import Callable
+from importlib import resources
+from pathlib import Path
+
+import jinja2
+from matplotlib import style
+
+from ulbdm_core import __version__
+from ulbdm_core.config.root import Config
+from ulbdm_core.files import FORMAT_VERSION, atomic
+from ulbdm_core.report import model_sections, run_sections
+from ulbdm_core.report.answers import answers, description
+from ulbdm_core.report.blocks import Picture, Section
+from ulbdm_core.report.candidates import candidates
+from ulbdm_core.report.material import Material, read_material
+from ulbdm_core.search.gathered.findings import Findings
+from ulbdm_core.search.plan_file import Plan
+
+MODEL_SECTIONS: tuple[Callable[[Material, Findings], Section | None], ...] = (
+    model_sections.exclusion,
+    model_sections.snr,
+    candidates,
+    model_sections.p_values,
+    model_sections.detection,
+)
+RUN_SECTIONS: tuple[Callable[[Material], Section | None], ...] = (
+    run_sections.holes,
+    run_sections.noise,
+    run_sections.live_time,
+    run_sections.conventions,
+    run_sections.provenance,
+)
+
+# Journals refuse Type 3 fonts, which are matplotlib's default in PDF.
+_STYLE = {"pdf.fonttype": 42, "font.size": 10.5, "xtick.direction": "in", "ytick.direction": "in"}
+
+
+def _remove_old_panels(run: Material, chapters: dict[str, list[Section]]) -> None:
+    """Delete the figures of candidates that an earlier report showed and this one does not."""
+    blocks = (block for part in chapters.values() for section in part for block in section.blocks)
+    current = {block.path for block in blocks if isinstance(block, Picture)}
+    for findings in run.models:
+        for path in run.figure_path(findings, "").glob("candidate_[0-9]*.p[dn][fg]"):
+            if path.with_suffix("") not in current:
+                path.unlink()
+
+
+def write_report(config: Config, plan: Plan) -> Path:
+    """Write report.html and its figures from the gathered files and the store's index."""
+    run = read_material(config, plan)
+    with style.context(["default", _STYLE]):
+        chapters = {
+            findings.model: [part for make in MODEL_SECTIONS if (part := make(run, findings))]
+            for findings in run.models
+        }
+        chapters["The run"] = [part for make in RUN_SECTIONS if (part := make(run))]
+    _remove_old_panels(run, chapters)
+    environment = jinja2.Environment(
+        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    template = resources.files("ulbdm_core.report").joinpath("page.html").read_text("utf-8")
+    page = environment.from_string(template).render(
+        title=config.report.title or "Search for ultralight dark matter",
+        generator=f"ulbdm {__version__}, format version {FORMAT_VERSION}",
+        description=description(run),
+        answers=answers(run),
+        chapters=chapters,
+        output=run.output,
+    )
+    path = run.output / "report.html"
+    with atomic(path) as temporary:
+        temporary.write_text(page, encoding="utf-8")
+    return path
