@@ -1,8 +1,8 @@
 """The `compute` section."""
 
-from typing import Literal
+from typing import Literal, Self
 
-from pydantic import PositiveInt
+from pydantic import PositiveInt, model_validator
 
 from ulbdm_core.config.base import Section
 
@@ -13,4 +13,21 @@ class ComputeConfig(Section):
     backend: Literal["dask", "mpi", "serial"] = "dask"
     """What spreads the sub-bands."""
     workers: Literal["auto"] | PositiveInt = "auto"
-    """Dask workers or MPI ranks per band job."""
+    """Dask workers or MPI ranks per band job, one core each."""
+    scheduler: str | None = None
+    """The address of a running Dask scheduler, in place of a local cluster for each job."""
+    mpi_launcher: str | None = None
+    """The command that starts MPI ranks; `-n <workers>` is added to it. If not given,
+    `srun --mpi=pmi2` on Slurm and `mpiexec` elsewhere."""
+    nodes: PositiveInt | None = None
+    """The Slurm nodes over which one MPI job spreads; Slurm's choice if not given."""
+    account: str | None = None
+    """The Slurm account; the site's default if not given."""
+    partition: str | None = None
+    """The Slurm partition; the site's default if not given."""
+
+    @model_validator(mode="after")
+    def _enough_ranks(self) -> Self:
+        if self.nodes and self.workers != "auto" and self.workers < self.nodes:
+            raise ValueError(f"{self.nodes} `nodes` need at least as many `workers`")
+        return self

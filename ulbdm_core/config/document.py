@@ -1,0 +1,69 @@
+"""Read a configuration file as nested dictionaries and lists of text.
+
+YAML's own guesses at types are wrong too often (`1e-23` is text, `010` is 8, `1:30` is 90), so
+every scalar stays text until the key that holds it says what it is.
+"""
+
+import re
+from pathlib import Path
+from typing import Any, ClassVar
+
+import yaml
+
+from ulbdm_core.data.text import read_text
+from ulbdm_core.errors import UserError
+
+_NULL, _MERGE = "tag:yaml.org,2002:null", "tag:yaml.org,2002:merge"
+
+
+class _Loader(yaml.SafeLoader):
+    yaml_implicit_resolvers: ClassVar[dict[Any, Any]] = {  # type: ignore[misc]
+        first: [(tag, pattern) for tag, pattern in resolvers if tag in (_NULL, _MERGE)]
+        for first, resolvers in yaml.SafeLoader.yaml_implicit_resolvers.items()
+    }
+
+    def compose_mapping_node(self, anchor: Any) -> yaml.MappingNode:
+        node = super().compose_mapping_node(anchor)
+        lines: dict[str, int] = {}
+        for key, _ in node.value:
+            if isinstance(key, yaml.ScalarNode) and key.tag != _MERGE:
+                if key.value in lines:
+                    problem = f"`{key.value}` was already given on line {lines[key.value]}"
+                    raise _Repeated(problem=problem, problem_mark=key.start_mark)
+                lines[key.value] = key.start_mark.line + 1
+        return node
+
+
+class _Repeated(yaml.MarkedYAMLError):
+    """A key that stands twice in one section."""
+
+
+def _plain_spaces(text: str) -> str:
+    """Tabs, and the no-break spaces of text pasted from a page, as the spaces that YAML needs."""
+    text = re.sub(r"(?m)(^|:|-)([ \t\xa0]+)", lambda at: at[1] + at[2].replace("\xa0", " "), text)
+    return text.expandtabs(8)
+
+
+def read_document(path: str | Path) -> dict[str, Any]:
+    """The keys and values of a YAML or JSON file."""
+    path = Path(path)
+    if not path.is_file():
+        raise UserError(f"{path}: there is no such configuration file. `ulbdm init` writes one.")
+    try:
+        document = yaml.load(_plain_spaces(read_text(path)), _Loader)
+    except yaml.MarkedYAMLError as error:
+        line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
+        cure = (
+            "Keep one of them."
+            if isinstance(error, _Repeated)
+            else "Check the indentation and the space after each colon, here and on the line "
+            "before, and put quotes round a value that starts with one of * [ { % @ or holds ': '."
+        )
+        raise UserError(f"{path}{line}: {error.problem}. {cure}") from None
+    except (yaml.YAMLError, ValueError) as error:
+        if isinstance(error, UserError):
+            raise
+        raise UserError(f"{path} is not YAML text. `ulbdm init` writes an example.") from None
+    if not isinstance(document, dict):
+        raise UserError(f"{path} holds no `key: value` lines. `ulbdm init` writes an example.")
+    return document
