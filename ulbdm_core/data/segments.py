@@ -18,7 +18,7 @@ Segments: TypeAlias = tuple[tuple[float, float], ...]
 _Intervals: TypeAlias = Iterable[tuple[float, float]]
 
 _LAYOUT = "GPS `start end`, `start end duration` or `index start end duration`"
-_ROUNDED_GPS = re.compile(r"\d[.,]\d{4,7}e\+?0*9", re.IGNORECASE)
+_ROUNDED_GPS = re.compile(r"\d[.,]\d{4,8}e\+?0*9", re.IGNORECASE)
 
 
 def coalesce(segments: _Intervals) -> Segments:
@@ -67,8 +67,8 @@ def _from_table(table: Table) -> _Intervals:
     if width > 4:
         raise table.error(table.rows[0], f"it has {width} numbers. Each row should hold {_LAYOUT}.")
     counts_up = bool(numbers[0, 0] in (0, 1) and np.all(np.diff(numbers[:, 0]) == 1))
-    # Of three columns the last is a duration, unless it lies beyond the second.
-    if width == 4 or (width == 3 and counts_up and np.all(numbers[:, 2] > numbers[:, 1])):
+    # Of three columns the last is a duration, unless the first counts rows and the last is an end.
+    if width == 4 or (width == 3 and counts_up and np.all(numbers[:, 2] >= numbers[:, 1])):
         numbers = numbers[:, 1:]
     start, end = numbers[:, 0], numbers[:, 1]
     rounded = [any(map(_ROUNDED_GPS.fullmatch, row.cells[:width])) for row in table.rows]
