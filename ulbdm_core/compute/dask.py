@@ -21,7 +21,7 @@ CONNECT_SECONDS = 15
 FIRST_WORKER_SECONDS = 600  # a scheduler's workers may still be in a batch queue
 
 _LOOPBACK = "127.0.0.1"
-_SETTINGS = {
+_SETTINGS: dict[str, Any] = {
     # A task that kills its worker would kill the next one too.
     "distributed.scheduler.allowed-failures": 0,
     # A worker that is deep in one long NumPy call is silent but not dead.

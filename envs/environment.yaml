@@ -1,0 +1,27 @@
+# conda env create -f envs/environment.yaml && conda activate ulbdm && pip install --no-deps .
+name: ulbdm
+channels: [conda-forge, bioconda, nodefaults]
+dependencies:
+  - python >=3.11
+  - pip
+  - numpy >=2.0
+  - scipy >=1.13
+  - h5py >=3.11
+  - pyerfa >=2.0.1.3
+  - pydantic >=2.7
+  - pyyaml >=6.0.1
+  - igwn-segments >=2.0
+  - matplotlib-base >=3.9
+  - jinja2 >=3.1
+  - threadpoolctl >=3.5
+  - psutil >=6.0
+  - distributed >=2024.8
+  - snakemake-minimal >=9.27,<10
+  - snakemake-executor-plugin-slurm >=2.8
+  # frames and SFTs
+  - gwpy >=4.0
+  - python-lalframe
+  - python-lalpulsar
+  # MPI
+  - mpi4py >=4.1
+  - mpich

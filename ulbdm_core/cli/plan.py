@@ -1,0 +1,18 @@
+"""Check a configuration and its data, and say what the run will cost and may reach."""
+
+import argparse
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """The configuration file."""
+    parser.add_argument("file", help="the configuration")
+
+
+def execute(arguments: argparse.Namespace) -> None:
+    """Print the plan."""
+    from ulbdm_core.config.load import load_config
+    from ulbdm_core.run.estimate import describe_plan
+    from ulbdm_core.run.planning import plan_run
+
+    config = load_config(arguments.file)
+    print(describe_plan(config, plan_run(config)))

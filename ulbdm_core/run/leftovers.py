@@ -1,0 +1,44 @@
+"""Remove what earlier runs left behind in an output folder."""
+
+from collections.abc import Iterable
+from contextlib import suppress
+from pathlib import Path
+
+from ulbdm_core.config.root import Config
+from ulbdm_core.physics.models import MODELS
+from ulbdm_core.run.places import log_path
+from ulbdm_core.run.receipts import withdraw
+from ulbdm_core.run.survey import gather_origin, receipt_path, report_origin
+from ulbdm_core.search.paths import band_path, chunk_path
+from ulbdm_core.search.plan_file import Plan
+
+_FOLDERS = (".", "store", "bands", "state", "figures", *MODELS)
+
+
+def remove_parts(folder: Path, name: str = "*") -> None:
+    """Remove the unfinished files of writers that were killed."""
+    for path in folder.glob(f".{name}.{'[0-9a-f]' * 8}.part"):
+        path.unlink(missing_ok=True)
+
+
+def remove_leftovers(config: Config, plan: Plan, to_make: Iterable[Path]) -> None:
+    """Unfinished files, the surplus of a larger plan, old failures, and results of other settings.
+
+    Only names that the workflow itself gives are touched.
+    """
+    output = Path(config.output)
+    for folder in _FOLDERS:
+        remove_parts(output / folder)
+    for place, count in ((chunk_path, len(plan.chunks)), (band_path, len(plan.bands))):
+        for path in place(output, 0).parent.glob("*.h5"):
+            number = path.stem.rpartition("_")[2]
+            if number.isdecimal() and int(number) >= count and path == place(output, int(number)):
+                path.unlink()
+                log_path(output, path.stem).unlink(missing_ok=True)
+    for job in ("gather", "partial", *(path.stem for path in to_make)):
+        log_path(output, job).unlink(missing_ok=True)
+    withdraw(receipt_path(config.output, "gather"), gather_origin(config, plan), output)
+    withdraw(receipt_path(config.output, "report"), report_origin(config, plan), output)
+    for model in set(MODELS) - set(config.search.models):
+        with suppress(OSError):
+            (output / model).rmdir()

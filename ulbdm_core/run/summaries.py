@@ -1,0 +1,31 @@
+"""Gather and report, with the receipts that tell a finished run from a partial one."""
+
+from pathlib import Path
+
+from ulbdm_core.config.root import Config
+from ulbdm_core.run.receipts import write_receipt
+from ulbdm_core.run.survey import gather_origin, receipt_path, report_origin
+from ulbdm_core.search.plan_file import Plan
+
+_PARTIAL = "partial"  # an origin that no plan has
+
+
+def make_results(config: Config, plan: Plan, partial: bool = False) -> None:
+    """Gather the band files."""
+    from ulbdm_core.search.gather import RESULT_FILES, gather
+
+    output, receipt = Path(config.output), receipt_path(config.output, "gather")
+    receipt.unlink(missing_ok=True)
+    gather(config, plan, partial)
+    files = [output / model / name for model in config.search.models for name in RESULT_FILES]
+    write_receipt(receipt, _PARTIAL if partial else gather_origin(config, plan), output, files)
+
+
+def make_report(config: Config, plan: Plan, partial: bool = False) -> None:
+    """Write the report."""
+    from ulbdm_core.report.page import write_report
+
+    output, receipt = Path(config.output), receipt_path(config.output, "report")
+    origin = _PARTIAL if partial else report_origin(config, plan)
+    receipt.unlink(missing_ok=True)
+    write_receipt(receipt, origin, output, [write_report(config, plan)])

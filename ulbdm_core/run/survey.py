@@ -1,0 +1,85 @@
+"""Which files of a plan must be made. Their recorded origins decide, never their dates."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from ulbdm_core import __version__
+from ulbdm_core.config.root import Config
+from ulbdm_core.data.store import check_chunk, open_store
+from ulbdm_core.errors import UserError
+from ulbdm_core.files import fingerprint
+from ulbdm_core.run.places import report_path, search_path, state_path
+from ulbdm_core.run.receipts import receipt_holds, stamps_in
+from ulbdm_core.search.paths import band_path, chunk_path, store_path
+from ulbdm_core.search.plan_file import Plan
+from ulbdm_core.search.results import read_band
+
+MISSING, OUTDATED, DAMAGED = "missing", "outdated", "damaged"
+
+
+def gather_origin(config: Config, plan: Plan) -> str:
+    """What the gathered files are made from."""
+    settings = config.model_dump(exclude={"output", "limits", "compute", "report"})
+    return fingerprint(__version__, settings, [band.origin for band in plan.bands])
+
+
+def report_origin(config: Config, plan: Plan) -> str:
+    """What the report is made from."""
+    settings = config.report.model_dump()
+    return fingerprint(gather_origin(config, plan), settings, list(stamps_in(settings)))
+
+
+def receipt_path(output: str, stage: str) -> Path:
+    """The receipt for the files of `gather` or `report`."""
+    return state_path(output, f"{stage}.receipt")
+
+
+def is_finished(config: Config, plan: Plan) -> bool:
+    """Whether the gathered files and the report are whole and of this plan."""
+    return _done(config, "gather", gather_origin(config, plan)) and _done(
+        config, "report", report_origin(config, plan)
+    )
+
+
+def _done(config: Config, stage: str, origin: str) -> bool:
+    return receipt_holds(receipt_path(config.output, stage), origin, Path(config.output))
+
+
+def _faults(origins: dict[Path, str], check: Callable[[Path, str], object]) -> dict[Path, str]:
+    faults = {}
+    for path, origin in origins.items():
+        if not path.exists():
+            faults[path] = MISSING
+            continue
+        try:
+            check(path, origin)
+        except UserError as error:
+            if "Upgrade" in str(error):  # never overwrite a newer version's results
+                raise
+            faults[path] = OUTDATED if "other settings" in str(error) else DAMAGED
+        except (OSError, KeyError, RuntimeError, ValueError):  # h5py's, inside a damaged file
+            faults[path] = DAMAGED
+    return faults
+
+
+def survey(config: Config, plan: Plan) -> dict[Path, str]:
+    """The files to make, each MISSING, OUTDATED or DAMAGED.
+
+    Every band file is read against its checksums. The chunks count only while something needs
+    them, so they can be deleted once the bands are done.
+    """
+    output, index = config.output, store_path(config.output)
+    bands = {band_path(output, i): band.origin for i, band in enumerate(plan.bands)}
+    to_make = _faults(bands, read_band)
+    searching = bool(to_make)
+    summaries = [report_path(output)]
+    if searching or not _done(config, "gather", gather_origin(config, plan)):
+        summaries += [search_path(output, model) for model in config.search.models]
+    elif _done(config, "report", report_origin(config, plan)):
+        return {}
+    to_make |= _faults({index: plan.store_origin}, open_store)
+    if searching or index in to_make:
+        chunks = {chunk_path(output, i): chunk.origin for i, chunk in enumerate(plan.chunks)}
+        if faults := _faults(chunks, check_chunk):
+            to_make = {index: OUTDATED} | to_make | faults
+    return to_make | {path: OUTDATED if path.exists() else MISSING for path in summaries}
