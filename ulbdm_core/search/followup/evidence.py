@@ -18,6 +18,7 @@ from ulbdm_core.search.followup.covariance import (
 )
 from ulbdm_core.search.followup.leakage import without_neighbours
 from ulbdm_core.search.followup.likelihood import Fit, Modes, diagonalise, fit, reshaped
+from ulbdm_core.search.followup.tracking import tracked
 from ulbdm_core.statistic.cutout import Cutout
 
 _EXPONENTS = (1.0, 0.1, 0.4, 2.5, 8.0)  # the signal's own shape, two wider and two narrower
@@ -143,7 +144,10 @@ class Evidence:
         length = len(data) if self.kept > 0.7 else len(self.blocks.lags)
         return Artefacts(
             tones.steady(data, weights) if length >= len(data) else 0.0,
-            tones.wandering(data, weights, min(length, len(data) // 3)),
+            max(
+                tones.wandering(data, weights, min(length, len(data) // 3)),
+                tracked(data, weights, length // 16),
+            ),
             own - _FIT_PRICE,
             max(others) - _FIT_PRICE - _SHAPE_PRICE,
         )

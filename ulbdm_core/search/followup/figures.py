@@ -86,9 +86,9 @@ def _spectrum(evidence: Evidence) -> dict[str, Any]:
     frequency = evidence.frequency + found.shift[0]
     size = fft.next_fast_len(2 * len(cutout.times))
     offsets = fft.fftshift(fft.fftfreq(size, cutout.step))
-    shown = np.flatnonzero(np.abs(offsets) <= 1 / evidence.cutout.step)
-    width = math.ceil(len(shown) / _POINTS)
-    shown = shown[: len(shown) // width * width].reshape(-1, width)
+    near = np.flatnonzero(np.abs(offsets) <= 1 / evidence.cutout.step)
+    width = math.ceil(len(near) / _POINTS)
+    shown = near[: len(near) // width * width].reshape(-1, width)
 
     def binned(values: Array) -> Array:
         return np.asarray(fft.fftshift(values)[shown].mean(axis=1))
