@@ -28,17 +28,18 @@ class Account:
 @dataclass(frozen=True, eq=False)
 class ChannelBins:
     """`read(first, stop)` yields (segment indices, bins as (bin, segment)) for a part of `stored`,
-    counted from its start."""
+    counted from its start. The channel's samples represent `band` Hz."""
 
     stored: range
+    band: tuple[float, float]
     live: LiveTime
     read: Callable[[int, int], Iterable[tuple[Array, Array]]]
 
     def narrowband(self, grid: Grid) -> Narrowband:
         """The channel on that grid."""
-        first = max(grid.bins.start, self.stored.start) - self.stored.start
-        stop = min(grid.bins.stop, self.stored.stop) - self.stored.start
-        return assemble(grid, self.stored, self.read(first, stop), self.live)
+        bins = range(max(grid.bins.start, self.stored.start), min(grid.bins.stop, self.stored.stop))
+        parts = self.read(bins.start - self.stored.start, bins.stop - self.stored.start)
+        return assemble(grid, bins, parts, self.live, self.band)
 
 
 def live_time(channel: Inventory, pieces: Array) -> LiveTime:
@@ -56,7 +57,8 @@ def live_time(channel: Inventory, pieces: Array) -> LiveTime:
 def in_memory(channel: Inventory, layout: Layout, data: Conditioned) -> ChannelBins:
     """A channel whose segments were all conditioned at once."""
     return ChannelBins(
-        layout.stored_bins(channel.band),
+        layout.stored_bins(channel),
+        channel.band,
         live_time(channel, data.pieces),
         lambda first, stop: [(data.segments, data.bins[:, first:stop].T)],
     )

@@ -15,8 +15,9 @@ from scipy import fft
 
 from ulbdm_core.arrays import Array
 from ulbdm_core.data.inventory import Inventory
-from ulbdm_core.data.layout import HOP, LENGTH, Layout, ramp
+from ulbdm_core.data.layout import HOP, LENGTH, Layout
 from ulbdm_core.data.reader import Block
+from ulbdm_core.physics.ramp import ramp
 
 _FEWEST_TAPER_SAMPLES = 8  # data too slow to resolve the taper are narrow-band, and need none
 _WINDOW_LEVELS = 8
@@ -78,7 +79,7 @@ def _transform(
     buffer: Array, offset: Fraction, start: Fraction, channel: Inventory, layout: Layout
 ) -> Array:
     """The stored bins of a segment whose sample i is at `start` + (i + offset) / rate."""
-    count, kept = len(buffer), layout.stored_bins(channel.band)
+    count, kept = len(buffer), layout.stored_bins(channel)
     fade = _rising(count // LENGTH, float(offset))
     buffer[: len(fade)] *= fade
     buffer[HOP * len(fade) :] *= 1 - fade
@@ -93,7 +94,9 @@ def _transform(
         centre = round(frequency * layout.duration)
         rest = float(frequency * layout.duration - centre) / count
         buffer *= np.exp(2j * np.pi * (phase + rest * (np.arange(count) + float(offset))))
-        bins = fft.fft(buffer, overwrite_x=True)[np.arange(kept.start, kept.stop) - centre]
+        bins = fft.fft(buffer, overwrite_x=True)[
+            (np.arange(kept.start, kept.stop) - centre) % count
+        ]
         bins /= float(channel.sample_rate)
     if offset:
         index = np.arange(kept.start - centre, kept.stop - centre)
@@ -112,7 +115,7 @@ def condition(
     count, padding = int(layout.duration * rate), read_padding(layout, rate)
     size = round(layout.taper * rate)
     fade = _rising(size, 0.5) if size >= _FEWEST_TAPER_SAMPLES else np.ones(0)
-    bins = np.zeros((len(segments), len(layout.stored_bins(channel.band))), np.complex64)
+    bins = np.zeros((len(segments), len(layout.stored_bins(channel))), np.complex64)
     pieces, too_short = [np.empty((0, 4))], 0.0
     for row, segment in zip(bins, segments, strict=True):
         start = layout.start(int(segment))

@@ -16,6 +16,7 @@ from ulbdm_core.physics.detectors import SIDEREAL_DAY
 _MOST_DRIFT = 40.0
 # A run padded to more than this many times its length is better off with one FFT per harmonic.
 _MOST_PADDING = 2.5
+EDGE = 0.08  # of the bins, on each side: too faded to be used
 
 
 @dataclass(frozen=True)
@@ -81,12 +82,18 @@ def _sizes(bins: int, duration: float, span: float, period: float) -> tuple[int,
     return per_segment, fft.next_fast_len(math.ceil(period * per_segment / duration)), 0
 
 
+def edge_width(layout: Layout, intact: float) -> float:
+    """The Hz that a grid adds on each side of that many intact Hz."""
+    return max(GUARD_BINS / float(layout.duration), intact * EDGE / (1 - 2 * EDGE))
+
+
 def make_grid(layout: Layout, low: float, high: float, end: float, period: float) -> Grid:
     """A grid that holds `low` to `high` Hz intact, until GPS `end`, in an FFT of `period` s."""
     duration = float(layout.duration)
     # With the first bin a multiple of LENGTH, the heterodyne's phase is 0 at each segment's start.
-    first = (math.floor(low * duration) - GUARD_BINS) // LENGTH * LENGTH
-    bins = range(first, math.ceil(high * duration) + GUARD_BINS + 1)
+    edge = edge_width(layout, high - low)
+    first = (math.floor((low - edge) * duration) - 2) // LENGTH * LENGTH
+    bins = range(first, math.ceil((high + edge) * duration) + 3)
     span = end - float(layout.epoch - layout.overlap)
     per_segment, length, days = _sizes(len(bins), duration, span, max(period, span))
     step = duration / per_segment

@@ -9,11 +9,11 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cache
 
 import numpy as np
 
 from ulbdm_core.arrays import Array
+from ulbdm_core.data.inventory import Inventory
 
 HOP = 8  # overlaps from one segment to the next
 LENGTH = 9  # overlaps in a segment
@@ -23,19 +23,6 @@ _LONGEST_OVERLAP = 256  # s
 _MOST_SAMPLES = 2**21  # in an overlap, which bounds a conditioning job's memory
 _FEWEST_SAMPLES = 128  # in an overlap, which keeps the guard to 2 % of the sample rate
 _MOST_WASTE = 1.22  # stored seconds per live second
-
-
-@cache
-def _ramp_table() -> Array:
-    bump = np.kaiser(2**16 + 1, 3 * np.pi)
-    rising = np.concatenate([[0.0], np.cumsum(bump[1:] + bump[:-1])])
-    return np.asarray(rising / rising[-1])
-
-
-def ramp(position: Array) -> Array:
-    """A smooth step from 0 to 1 as `position` goes from 0 to 1: an integrated Kaiser window."""
-    table = _ramp_table()
-    return np.interp(position, np.linspace(0, 1, len(table)), table)
 
 
 @dataclass(frozen=True)
@@ -65,11 +52,18 @@ class Layout:
         """The GPS time at which a segment starts."""
         return self.epoch + segment * self.hop
 
-    def stored_bins(self, band: tuple[float, float]) -> range:
-        """The bins kept of a channel whose samples represent `band`."""
+    def stored_bins(self, channel: Inventory) -> range:
+        """The bins kept of a channel.
+
+        The spectrum of complex samples repeats past their band. Some of that is kept, so that a
+        sub-band can fade out beyond the band's edge and all of the band stays intact.
+        """
+        low, high = channel.band
+        if channel.center_frequency is not None:
+            low, high = low - float(channel.sample_rate) / 4, high + float(channel.sample_rate) / 4
         return range(
-            math.floor(max(self.low, band[0]) * self.duration) + 1,
-            math.ceil(min(self.high, band[1]) * self.duration),
+            math.floor(max(self.low, low) * self.duration) + 1,
+            math.ceil(min(self.high, high) * self.duration),
         )
 
 

@@ -6,35 +6,35 @@ import numpy as np
 
 from ulbdm_core.arrays import Array
 
-_BLOCK = 128  # samples; a level rests on two blocks, so its error costs 0.2 % in the coupling
-_PRIOR = 8.0  # samples that a thinly filled block borrows from its neighbours
+_BLOCK = 96  # independent samples; a level rests on two blocks, and costs 0.2 % in the coupling
+_PRIOR = 1 / 16  # of a block: what a thinly filled one borrows from its neighbours
 _GATE = ((0, 0.0), (1, 0.25), (2, 0.8))  # (distance in samples, gain): soft, or lines would leak
 
 
-def _blocks(values: Array) -> Array:
-    return values.reshape(-1, _BLOCK)
-
-
-def _edge_levels(energy: Array, live: Array) -> Array:
+def _edge_levels(energy: Array, filled: Array) -> Array:
     """The level at each edge between blocks, from the blocks on both sides."""
-    energy, live = (np.convolve(values, [1.0, 1.0]) for values in (energy, live))
-    filled = np.flatnonzero(live >= min(_BLOCK / 4, live.max()))
-    nearby = np.interp(np.arange(len(live)), filled, energy[filled] / live[filled])
-    return np.asarray((np.where(live > 0, energy, 0) + _PRIOR * nearby) / (live + _PRIOR))
+    energy, filled = (np.convolve(values, [1.0, 1.0]) for values in (energy, filled))
+    sound = np.flatnonzero(filled >= min(0.25, filled.max()))
+    nearby = np.interp(np.arange(len(filled)), sound, energy[sound] / filled[sound])
+    return np.asarray((np.where(filled > 0, energy, 0) + _PRIOR * nearby) / (filled + _PRIOR))
 
 
 def _glitches(power: Array, live: Array, threshold: float) -> Array:
     """The samples with `threshold` times the typical power of their time."""
-    whole = _blocks(live > 0.5)
-    counts = whole.sum(axis=1, dtype=np.float32)
+    logs, counts = np.empty((2, len(power)))
+    batch = 1 + 2**15 // power.shape[1]
+    for first in range(0, len(power), batch):
+        rows = slice(first, first + batch)
+        whole = (live[rows] > 0.5).astype(np.float32)
+        values = np.log(power[rows] / np.maximum(live[rows], 0.5) + np.float32(1e-30))
+        logs[rows], counts[rows] = np.einsum("ij,ij->i", values, whole), np.einsum("ij->i", whole)
     if not counts.any():
         return np.empty(0, int)
     # The geometric mean hardly notices a glitch; for Gaussian noise it is exp(-gamma) of the mean.
-    logs = np.log(power / np.maximum(live, 0.5) + np.float32(1e-30))
-    typical = np.exp(np.einsum("ij,ij->i", _blocks(logs), whole) / np.maximum(counts, 1))
-    levels = _edge_levels(typical * counts, counts) * math.exp(np.euler_gamma)
+    typical, filled = np.exp(logs / np.maximum(counts, 1) + np.euler_gamma), counts / power.shape[1]
+    levels = _edge_levels(typical * filled, filled)
     limits = threshold * np.maximum(levels[:-1], levels[1:]).astype(np.float32)
-    return np.flatnonzero(_blocks(power) > limits[:, None])
+    return np.flatnonzero(power > limits[:, None])
 
 
 def _gate(glitches: Array, count: int) -> tuple[Array, Array]:
@@ -45,14 +45,14 @@ def _gate(glitches: Array, count: int) -> tuple[Array, Array]:
     return where, gains[lowest]
 
 
-def _steady(energy: Array, live: Array, occupied: float) -> bool:
+def _steady(energy: Array, filled: Array) -> bool:
     """Whether one level explains all blocks. Then weighting by them would only add noise."""
-    filled = live > _BLOCK / 4
-    if filled.sum() < 2:
+    energy, filled = energy[filled > 0.25], filled[filled > 0.25]
+    if len(filled) < 2:
         return True
-    ratio = energy[filled] / live[filled] / (energy[filled].sum() / live[filled].sum())
-    scatter = occupied * live[filled] @ (ratio - 1) ** 2 / (filled.sum() - 1)
-    return bool(scatter < 1.3 + 4 * math.sqrt(2 / filled.sum()))
+    ratio = energy / filled / (energy.sum() / filled.sum())
+    scatter = _BLOCK * filled @ (ratio - 1) ** 2 / (len(filled) - 1)
+    return bool(scatter < 1.3 + 4 * math.sqrt(2 / len(filled)))
 
 
 def weigh(
@@ -63,20 +63,22 @@ def weigh(
     `samples` should be free of strong lines. `live` is the mean squared taper of each, and
     `occupied` the share of the sample rate that the noise fills.
     """
-    count = len(samples)
-    power, padded = np.zeros((2, math.ceil(count / _BLOCK) * _BLOCK), np.float32)
-    np.abs(samples, out=power[:count])
+    count, size = len(samples), math.ceil(_BLOCK / max(occupied, 1e-3))
+    power, padded = np.zeros((2, math.ceil(count / size), size), np.float32)
+    np.abs(samples, out=power.ravel()[:count])
     power *= power
-    padded[:count] = live
+    padded.ravel()[:count] = live
     glitches = _glitches(power, padded, gate_threshold) if gate_threshold else np.empty(0, int)
     gated, gains = _gate(glitches, count)
-    power[gated] *= gains**2
-    padded[gated] *= gains**2
-    energy, seconds = (_blocks(values).sum(axis=1).astype(float) for values in (power, padded))
-    if _steady(energy, seconds, occupied):
-        return np.ones(count, np.float32), gated, gains
-    levels = _edge_levels(energy, seconds)
-    edges = (np.median(levels) / levels).astype(np.float32)
-    weights = np.diff(edges)[:, None] * ((np.arange(_BLOCK, dtype=np.float32) + 0.5) / _BLOCK)
-    weights += edges[:-1, None]
+    power.ravel()[gated] *= gains**2
+    padded.ravel()[gated] *= gains**2
+    energy, filled = (np.einsum("ij->i", values).astype(float) / size for values in (power, padded))
+    if _steady(energy, filled):
+        weights = power
+        weights.fill(1)
+    else:
+        levels = _edge_levels(energy, filled)
+        edges = (np.median(levels) / levels).astype(np.float32)
+        rise = (np.arange(size, dtype=np.float32) + 0.5) / size
+        weights = np.matmul(np.column_stack([edges[:-1], edges[1:]]), [1 - rise, rise], out=power)
     return weights.ravel()[:count], gated, gains

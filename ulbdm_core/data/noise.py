@@ -7,6 +7,7 @@ a little sensitivity but bias nothing.
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import fft
@@ -16,7 +17,7 @@ from ulbdm_core.data.curves import NoiseCurve
 from ulbdm_core.data.grid import Grid
 from ulbdm_core.data.levels import weigh
 from ulbdm_core.data.live import LiveTime
-from ulbdm_core.data.narrowband import Narrowband
+from ulbdm_core.data.narrowband import Fade, Narrowband
 from ulbdm_core.data.shape import Shape, Window, estimate_shape
 
 _LINE_SHARE = 0.01  # of the noise power: more than this in lines would steer weights and gates
@@ -61,21 +62,37 @@ class _Coarse:
     """Groups of `width` bins of the long FFT; the groups in `intact` hold undisturbed data."""
 
     grid: Grid
+    fade: Fade
     width: int
     intact: slice
     window: Window
 
+    @cached_property
+    def _centres(self) -> Array:
+        bins = self.width * np.arange(self.grid.length // self.width) + (self.width - 1) / 2
+        return self.grid.origin + bins / self.grid.period
+
     @property
     def frequencies(self) -> Array:
-        bins = self.width * np.arange(self.intact.start, self.intact.stop) + (self.width - 1) / 2
-        return self.grid.origin + bins / self.grid.period
+        return self._centres[self.intact]
 
     def _groups(self, spectrum: Array) -> Array:
         return spectrum[: len(spectrum) // self.width * self.width].reshape(-1, self.width)
 
     def power(self, spectrum: Array) -> Array:
         parts = self._groups(spectrum).view(np.float32)
-        return np.einsum("ij,ij->i", parts, parts).astype(float) / self.width
+        power = np.einsum("ij,ij->i", parts, parts).astype(float) / self.width
+        return power * self.fade.undo(self._centres) ** 2
+
+    def unfade(self, spectrum: Array) -> None:
+        fade, grid = self.fade, self.grid
+        for start in (fade.low, fade.high - fade.width):
+            first, stop = (
+                math.ceil((start + x - grid.origin) * grid.period) for x in (0, fade.width)
+            )
+            for low in range(max(first, 0), min(stop, grid.length), 2**15):
+                bins = np.arange(low, min(low + 2**15, stop, grid.length))
+                spectrum[low : low + len(bins)] *= fade.undo(grid.origin + bins / grid.period)
 
     def extend(self, values: Array) -> Array:
         """From the intact groups to all."""
@@ -104,13 +121,15 @@ class _Coarse:
         return estimate_shape(self.frequencies, power[self.intact], self.window, dof), 2 * dof[2]
 
 
-def _coarse(grid: Grid, band: tuple[float, float], scales: NoiseScales) -> _Coarse:
+def _coarse(grid: Grid, data: Narrowband, scales: NoiseScales) -> _Coarse:
     width = max(1, round(scales.resolution * grid.period))
     per_hz = grid.period / width
-    low, high = ((edge - grid.origin) * per_hz for edge in band)
+    low, high = ((edge - grid.origin) * per_hz for edge in data.band)
     sizes = (math.ceil(hz * per_hz) for hz in (scales.signal, scales.hole, scales.side))
     first = math.ceil(low)
-    return _Coarse(grid, width, slice(first, max(first + 1, math.floor(high))), Window(*sizes))
+    return _Coarse(
+        grid, data.fade, width, slice(first, max(first + 1, math.floor(high))), Window(*sizes)
+    )
 
 
 def _ceiling(power: Array, shape: Shape, coarse: _Coarse) -> tuple[Array, Array]:
@@ -132,7 +151,8 @@ def _weights(
 ) -> tuple[Array, Array, float, float]:
     """The data's gains, the noise's weights, the signal's gain over those, and gated seconds."""
     grid = coarse.grid
-    occupied = (data.band[1] - data.band[0]) * grid.step
+    occupied = min(data.band[1] - data.band[0], data.fade.high - data.fade.low - data.fade.width)
+    occupied *= grid.step
     gains, gated, gates = weigh(probe[: grid.count], live, occupied, gate_threshold)
     weights = gains * live
     total = float(weights.sum())
@@ -151,7 +171,7 @@ def whiten(
     gate_threshold: float | None,
 ) -> Whitened:
     """With a `curve` the noise is taken as given: nothing is estimated and nothing gated."""
-    coarse = _coarse(grid, data.band, scales)
+    coarse = _coarse(grid, data, scales)
     weights = live = data.live.on_grid(grid.step, grid.count)
     gains, gain, gated = np.ones(grid.count, np.float32), 1.0, 0.0
     if curve is None:
@@ -187,6 +207,7 @@ def whiten(
         dofs = np.full(len(psd), np.inf)
     factors = coarse.extend(data.unit * grid.step / np.sqrt(2 * psd))
     coarse.scale(spectrum, factors)
+    coarse.unfade(spectrum)
 
     spectra = []
     for m in range(-2, 3):
@@ -196,6 +217,7 @@ def whiten(
         turn = np.exp(-1j * m * grid.rate * grid.step * np.arange(grid.count))
         spectra.append(fft.fft(_weighted(data, (gains * turn).astype(np.complex64))))
         coarse.scale(spectra[-1], factors)
+        coarse.unfade(spectra[-1])
     return Whitened(
         tuple(spectra), data.live, weights, gain * data.live.gain, data.band, coarse.frequencies,
         psd, measured, dofs, rough, gated,

@@ -45,7 +45,7 @@ def _sides(values: Array, window: Window) -> tuple[Array, Array]:
 
 
 def _typical(power: Array, window: Window) -> Array:
-    """A running median, taken between steps of a quarter of the window."""
+    """A running median, taken between steps of a third of the window."""
     size = min(2 * (window.hole + window.side), len(power))
     windows = np.lib.stride_tricks.sliding_window_view(power, size)
     starts = np.append(np.arange(0, len(windows) - 1, max(1, size // 3)), len(windows) - 1)
@@ -73,6 +73,17 @@ def _lines(ratio: Array, dof: tuple[float, float], width: int) -> Array:
     return np.asarray(hit[labels])
 
 
+def _hold(line: Array, power: Array) -> Array:
+    """For each bin the one whose estimate it takes: its own, or that at the peak of its line.
+
+    Whitening that varied across a loud line would smear it in time, beyond the kernel's lags.
+    """
+    source = np.arange(len(line))
+    for first, stop in np.flatnonzero(np.diff(line, prepend=False, append=False)).reshape(-1, 2):
+        source[first:stop] = first + np.argmax(power[first:stop])
+    return source
+
+
 def estimate_shape(
     frequencies: Array, power: Array, window: Window, dof: tuple[float, float, float]
 ) -> Shape:
@@ -95,4 +106,5 @@ def estimate_shape(
     error = np.sqrt(window.side / dof[2] * (1 / lower + 1 / upper))
     uneven = (np.minimum(*counts) > 0) & (step > np.maximum(5 * error, 0.3))
     filled = total / (2 * window.side)
-    return Shape(mean * trend, filled, uneven | (filled < _THIN) | (mean > 1e8 * scale), line)
+    rough, source = uneven | (filled < _THIN) | (mean > 1e8 * scale), _hold(line, power)
+    return Shape((mean * trend)[source], filled[source], rough[source], line)

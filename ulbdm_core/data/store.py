@@ -68,7 +68,7 @@ def write_index(
             used = np.concatenate(pieces)
             account, stored = (
                 account_for(channel, layout, used, too_short),
-                layout.stored_bins(channel.band),
+                layout.stored_bins(channel),
             )
             group = index.create_group(f"channels/{number:03d}")
             group["chunks"], group["segments"] = np.array(entries, _ENTRY), np.concatenate(segments)
@@ -76,6 +76,7 @@ def write_index(
             group.attrs.update(
                 name=name,
                 stored_bins=(stored.start, stored.stop),
+                band=channel.band,
                 input_seconds=account.input_seconds,
                 used_seconds=account.used_seconds,
                 left_out=json.dumps(account.left_out),
@@ -125,6 +126,7 @@ def open_store(path: Path, origin: str) -> dict[str, ChannelBins]:
         return {
             group.attrs["name"]: ChannelBins(
                 range(*group.attrs["stored_bins"]),
+                tuple(group.attrs["band"]),
                 LiveTime(group["pieces"][()]),
                 _ChunkFiles(path.parent, group["chunks"][()], group["segments"][()]),
             )

@@ -13,6 +13,7 @@ from ulbdm_core.errors import UserError
 from ulbdm_core.physics.units import KM_PER_S
 
 SUN_DIRECTION = (318.004, 48.330)  # RA and Dec of Galactic l = 90, b = 0, in degrees
+_FASTEST = 3e4  # km/s; the paper is not relativistic
 _GALACTIC_CENTRE = (266.405, -28.936)
 
 
@@ -47,6 +48,12 @@ class Maxwellian:
     velocity: tuple[float, float, float]
     v_vir: float
 
+    def __post_init__(self) -> None:
+        if not (0 < self.v_vir < _FASTEST and np.linalg.norm(self.velocity) < _FASTEST):
+            raise UserError(
+                f"halo: speeds are in km/s and below {_FASTEST:g}, and a dispersion is positive."
+            )
+
 
 def stream(
     fraction: float, velocity: ArrayLike, dispersion: float, sun: ArrayLike | None = None
@@ -72,6 +79,19 @@ class Particles:
     velocities: Array
     polarisations: Array | None = None
 
+    def __post_init__(self) -> None:
+        velocities = np.array(self.velocities, float)
+        object.__setattr__(self, "velocities", velocities)
+        if velocities.shape[1:] != (3,) or not 0 < np.abs(velocities).max(initial=0) < _FASTEST:
+            raise UserError(f"halo: velocities are rows of three, in km/s and below {_FASTEST:g}.")
+        if self.polarisations is not None:
+            states = np.array(self.polarisations, float)
+            object.__setattr__(self, "polarisations", states)
+            if states.shape not in (velocities.shape, (*velocities.shape, 3)) or not np.allclose(
+                np.sum(states.reshape(len(states), -1) ** 2, axis=1), 1, atol=1e-3
+            ):
+                raise UserError("halo: give each velocity one polarisation, of unit norm.")
+
 
 @dataclass(frozen=True)
 class Halo:
@@ -81,6 +101,7 @@ class Halo:
     components: tuple[Maxwellian | Particles, ...]
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "components", tuple(self.components))
         fractions = [part.fraction for part in self.components]
         if abs(sum(fractions) - 1) > 1e-9 or min(fractions) <= 0:
             raise UserError(f"halo: the fractions {fractions} must be positive and add up to 1.")

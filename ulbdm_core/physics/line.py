@@ -47,12 +47,12 @@ class Line:
 
 
 def _speed_range(halo: Halo) -> tuple[float, float]:
-    """Speeds in km/s that hold all but about 1e-3 of each component."""
+    """Speeds in km/s that hold all but 1e-3 of each component, and 2 % of its second gradients."""
     ends = []
     for part in halo.components:
         if isinstance(part, Maxwellian):
             drift = float(np.linalg.norm(part.velocity))
-            ends += [max(drift - 2.4 * part.v_vir, 0.0), drift + 2.4 * part.v_vir]
+            ends += [max(drift - 2.4 * part.v_vir, 0.0), max(drift, part.v_vir) + 2.4 * part.v_vir]
         else:
             ends += list(np.quantile(np.linalg.norm(part.velocities, axis=1), [1e-3, 1 - 1e-3]))
     return min(ends), max(ends)

@@ -24,7 +24,7 @@ def chunk_cost(plan: Plan, index: int) -> Cost:
     chunk, layout = plan.chunks[index], plan.design.layout
     channel = plan.inventories[chunk.channel]
     samples = float(layout.duration * channel.sample_rate)
-    size = 8.0 * len(chunk.segments) * len(layout.stored_bins(channel.band))
+    size = 8.0 * len(chunk.segments) * len(layout.stored_bins(channel))
     seconds = 1 + 60e-9 * samples * len(chunk.segments)
     return Cost(seconds, 150 + (size + 70 * samples) / 1e6, size + 1e4)
 

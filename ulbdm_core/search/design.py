@@ -2,22 +2,22 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 from ulbdm_core.config.search import ConditioningConfig, LimitsConfig, SearchConfig
 from ulbdm_core.data.curves import NoiseCurve
+from ulbdm_core.data.grid import edge_width
 from ulbdm_core.data.inventory import Inventory
-from ulbdm_core.data.layout import GUARD_BINS, HOP, LENGTH, Layout, choose_overlap
+from ulbdm_core.data.layout import HOP, LENGTH, Layout, choose_overlap
 from ulbdm_core.errors import UserError
-from ulbdm_core.physics.halo import standard_halo
 from ulbdm_core.physics.line import line_of
 from ulbdm_core.physics.signal import Signal
 from ulbdm_core.search.plan_file import Design
-from ulbdm_core.search.tiling import Run, Tiling
+from ulbdm_core.search.tiling import Run, Tile, Tiling
 from ulbdm_core.statistic.bank import bank_step
 
 _TAPER_CYCLES = 20
 _FEWEST_BINS = 16  # of a segment, for the incoherent sum
-_STANDARD = standard_halo()
 
 
 def _check_channel(channel: Inventory, low: float, high: float, taper: float) -> None:
@@ -40,18 +40,16 @@ def _check_channel(channel: Inventory, low: float, high: float, taper: float) ->
         )
 
 
-def _stored_range(
-    tilings: Sequence[Tiling], low: float, high: float, duration: float
-) -> list[float]:
-    """All that any tile reads for either statistic, rounded so that small changes keep the store."""
-    below = max(
-        low - t.data_range(low, low, t.incoherent_scales(low, duration))[0] for t in tilings
-    )
-    above = max(
-        t.data_range(high, high, t.incoherent_scales(high, duration))[1] - high for t in tilings
-    )
-    below, above = (2 ** (math.ceil(2 * math.log2(x)) / 2) for x in (below, above))
-    return [low - below, high + above]
+def _widen(layout: Layout, tiling: Tiling, tiles: Sequence[Tile], duration: float) -> Layout:
+    """Store all that any tile reads for either statistic, rounded so that small changes keep it."""
+    below = above = 0.0
+    for tile in tiles:
+        scales = tiling.incoherent_scales(tile.high, duration)
+        low, high = tiling.data_range(tile.low, tile.high, scales)
+        edge = edge_width(layout, high - low) + float((LENGTH + 4) / layout.duration)
+        below, above = max(below, layout.low - low + edge), max(above, high + edge - layout.high)
+    below, above = (2 ** (math.ceil(4 * math.log2(margin)) / 4) for margin in (below, above))
+    return replace(layout, low=layout.low - below, high=layout.high + above)
 
 
 def make_design(
@@ -83,7 +81,8 @@ def make_design(
     if masses > limits.max_masses:
         raise UserError(
             f"The bank needs at least {masses:.3g} masses, and limits.max_masses is "
-            f"{limits.max_masses:.3g}. Narrow the search, or raise search.max_mismatch or that limit."
+            f"{limits.max_masses:.3g}. Narrow the search, or raise "
+            "that or search.max_mismatch."
         )
 
     asked = None if search.segment_duration == "auto" else search.segment_duration
@@ -93,10 +92,8 @@ def make_design(
     if search.incoherent and segment_duration * narrowest < _FEWEST_BINS:
         raise UserError(
             f"The incoherent sum needs {_FEWEST_BINS} bins in a segment, and the data are only "
-            f"{narrowest:g} Hz wide. Raise search.segment_duration to {_FEWEST_BINS / narrowest:g} s."
+            f"{narrowest:g} Hz wide. Raise search.segment_duration to "
+            f"{_FEWEST_BINS / narrowest:g} s."
         )
-    tilings = [tiling, Tiling(run, line_of(_STANDARD))]
-    bottom, top = _stored_range(tilings, low, high, segment_duration)
-    guard = float((GUARD_BINS + LENGTH + 2) / (LENGTH * overlap))
-    layout = Layout(math.floor(run.start) - overlap, overlap, taper, bottom - guard, top + guard)
-    return Design(run, layout, tiles, segment_duration)
+    layout = Layout(math.floor(run.start) - overlap, overlap, taper, low, high)
+    return Design(run, _widen(layout, tiling, tiles, segment_duration), tiles, segment_duration)

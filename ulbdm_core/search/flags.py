@@ -18,7 +18,7 @@ MEANINGS = {
     Flag.KNOWN_LINE: "overlaps a line in a channel's `lines`",
     Flag.DETECTED_LINE: "belongs to a vetoed candidate",
     Flag.ROLL_OFF: "lies where a channel's response is not flat",
-    Flag.LITTLE_DATA: "too little data to estimate the noise",
+    Flag.LITTLE_DATA: "too little data to estimate the noise or to set a limit",
     Flag.ROUGH_NOISE: "the noise spectrum is too uneven here to be estimated",
     Flag.EMPTY_LIMIT: "the Neyman construction excludes every coupling; the limit is written as 0",
 }

@@ -49,7 +49,7 @@ def blend(
     def across(values: Sequence[Array | float]) -> Array:
         if len(values) == 1:
             return np.broadcast_to(values[0], snr.shape)
-        return np.asarray(values[0] + position * (np.subtract(values[1], values[0])))
+        return np.asarray((1 - position) * values[0] + position * values[1])
 
     limit = across([table.limit(snr) for table in tables])
     columns = {
@@ -60,7 +60,8 @@ def blend(
         "sensitivity": sensitivity,
         "upper_limit": sensitivity * np.sqrt(limit),
         "expected_limit": sensitivity * np.sqrt(across([table.expected[2] for table in tables])),
-        "flags": (limit == 0) * np.uint16(Flag.EMPTY_LIMIT),
+        # The Gaussian approximation can exclude nothing where there are only a few modes.
+        "flags": np.select([limit == 0, ~np.isfinite(limit)], [Flag.EMPTY_LIMIT, Flag.LITTLE_DATA]),
     }
     row = (
         low,

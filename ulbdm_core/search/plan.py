@@ -31,7 +31,7 @@ _BAND_SAMPLES = 2**28  # bandwidth times span of one band job: a few minutes
 
 
 def _chunks(channel: Inventory, layout: Layout, duration: float | str) -> list[Chunk]:
-    most = _CHUNK_BYTES / (8 * len(layout.stored_bins(channel.band)))
+    most = _CHUNK_BYTES / (8 * len(layout.stored_bins(channel)))
     if isinstance(duration, str):
         duration = float(_CHUNK_SAMPLES / channel.sample_rate)
     per_chunk = max(1, int(min(most, duration / layout.hop)))
@@ -112,8 +112,9 @@ def _check_size(config: Config, plan: Plan) -> None:
     memory = max(band.memory_mb for band in bands) / 1e3
     if memory > limits.max_worker_gb:
         raise UserError(
-            f"A worker needs {memory:.3g} GB, and limits.max_worker_gb is {limits.max_worker_gb:g}. "
-            "Lengthen search.segment_duration, split the run at its long gaps, or raise that limit."
+            f"A worker needs {memory:.3g} GB, and limits.max_worker_gb is "
+            f"{limits.max_worker_gb:g}. Lengthen search.segment_duration, split the run at its "
+            "long gaps, or raise that limit."
         )
     needed = store + sum(band.disk_bytes for band in bands) + gather_cost(plan).disk_bytes
     written = sum(path.stat().st_size for path in output.glob("*/*.h5"))

@@ -17,6 +17,7 @@ from scipy import fft
 from ulbdm_core.arrays import Array
 from ulbdm_core.physics.components import Correlation
 from ulbdm_core.physics.line import Line
+from ulbdm_core.physics.ramp import ramp
 
 LAG_FADE = 0.25  # the kernel fades out over this share of its reach, beyond the reach
 _CACHED_BINS = 2048
@@ -39,7 +40,7 @@ class Spectra:
 
 def kernel_margin(line: Line, frequency: float, reach: float) -> tuple[float, float]:
     """How far below and above a Compton frequency, in Hz, the numerator looks."""
-    ripple = 4 / (LAG_FADE * reach)
+    ripple = 5 / (LAG_FADE * reach)
     return ripple - line.low * frequency, ripple + (2 * line.high - line.low) * frequency
 
 
@@ -88,13 +89,13 @@ def _correlate(blocks: Array, kernel: Array, offsets: Array, step: float, count:
     response = fft.fft(response.conj())
     common = offsets.min()
     kernel = (kernel * chirp[:lags] * _phasors(common / bins * np.arange(lags))).astype(kind)
-    ramp, chirp = (np.arange(lags) / bins).astype(blocks.dtype), chirp[:count].astype(kind)
+    slope, chirp = (np.arange(lags) / bins).astype(blocks.dtype), chirp[:count].astype(kind)
     found = np.empty((len(offsets), count), blocks.dtype)
     batch = max(1, 2**16 // bins)
     for first in range(0, len(offsets), batch):
         chosen = slice(first, first + batch)
         lagged = (fft.rfft(blocks[:, chosen])[..., :lags] * kernel[:, None]).sum(axis=0)
-        lagged *= _phasors((offsets[chosen, None] - common).astype(blocks.dtype) * ramp)
+        lagged *= _phasors((offsets[chosen, None] - common).astype(blocks.dtype) * slope)
         spread = fft.fft(lagged, length)
         spread *= response
         found[chosen] = (fft.ifft(spread, overwrite_x=True)[:, :count] * chirp).real
@@ -131,7 +132,7 @@ def numerators(
 
     lag_step = spectra.period / bins
     lags = lag_step * np.arange(math.ceil((1 + LAG_FADE) * spectra.reach / lag_step))
-    fade = np.cos(np.pi / 2 * np.clip((lags / spectra.reach - 1) / LAG_FADE, 0, 1)) ** 2
+    fade = 1 - ramp((lags / spectra.reach - 1) / LAG_FADE, 4)
     kernel = correlation.profiles(frequency * lags) * fade * (2 / bins)
     kernel[:, 0] /= 2
 
