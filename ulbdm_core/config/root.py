@@ -7,6 +7,7 @@ from pydantic import Field, field_validator
 from ulbdm_core.config.base import Section
 from ulbdm_core.config.channel import ChannelConfig
 from ulbdm_core.config.compute import ComputeConfig
+from ulbdm_core.config.injections import InjectionsConfig, PaperConfig
 from ulbdm_core.config.physics import ConventionsConfig, HaloConfig
 from ulbdm_core.config.report import ReportConfig
 from ulbdm_core.config.search import ConditioningConfig, LimitsConfig, SearchConfig
@@ -34,6 +35,8 @@ class Config(Section):
     compute: ComputeConfig = ComputeConfig()
     report: ReportConfig = ReportConfig()
     simulation: SimulationConfig | None = None
+    injections: InjectionsConfig | None = None
+    paper: PaperConfig | None = None
 
     @field_validator("output")
     @classmethod
