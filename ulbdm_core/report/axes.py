@@ -114,6 +114,7 @@ def mass_axes(ax: Axes, low: float, high: float, bottom: str) -> None:
         "top", functions=(lambda x: np.multiply(x, factor), lambda x: np.divide(x, factor))
     )
     top.set_xscale(ax.get_xscale())
+    top.set_zorder(3)
     _label(ax.xaxis, bottom, low, high, logarithmic)
     _label(top.xaxis, "frequency" if bottom == "mass" else "mass", low, high, logarithmic)
 

@@ -64,7 +64,7 @@ def picture(figure: FigureBase, path: Path, caption: str) -> Picture:
     with atomic(path.with_name(f"{path.name}.png")) as temporary:
         root.savefig(temporary, format="png", dpi=DPI, metadata={"Software": creator})
         with Image.open(temporary) as image:
-            small = image.convert("RGB").quantize(128, Image.Quantize.MAXCOVERAGE)
+            small = image.convert("RGB").quantize(256, Image.Quantize.MEDIANCUT)
     buffer = io.BytesIO()
     small.save(buffer, "png")
     data = base64.b64encode(buffer.getvalue()).decode()

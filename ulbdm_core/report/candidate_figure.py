@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import EngFormatter
 
 from ulbdm_core.report import axes
 from ulbdm_core.report.data_figures import time_unit
 
 _PREFIXES = {0: "", -3: "m", -6: "\N{MICRO SIGN}", -9: "n"}
 _LEGEND: dict[str, Any] = {"loc": "lower left", "bbox_to_anchor": (0, 1), "frameon": False}
-_LEGEND |= {"fontsize": 9, "ncols": 4, "borderaxespad": 0.1, "columnspacing": 1.0}
+_LEGEND |= {"fontsize": 9, "ncols": 4, "borderaxespad": 0, "columnspacing": 1, "handletextpad": 0.4}
 
 
 def _spectrum(ax: Axes, spectrum: dict[str, Any], frequency: float) -> None:
@@ -26,7 +27,10 @@ def _spectrum(ax: Axes, spectrum: dict[str, Any], frequency: float) -> None:
         ax.plot(offset, spectrum["expected"][name], color=colour, linewidth=1.3, dashes=(3, 1.5))
     ax.plot([], [], color="black", linewidth=1.3, dashes=(3, 1.5), label="Best-fitting signal")
     ax.margins(x=0)
-    ax.set_ylim(bottom=0)
+    if ax.get_ylim()[1] > 100:
+        ax.set(yscale="log", ylim=(0.2, 2 * ax.get_ylim()[1]))
+    else:
+        ax.set_ylim(bottom=0)
     ax.set_xlabel(f"Frequency \N{MINUS SIGN} {frequency:.10g} Hz [{_PREFIXES[exponent]}Hz]")
     ax.set_ylabel("Power / noise")
 
@@ -63,5 +67,7 @@ def candidate_figure(candidate: dict[str, Any], start: float) -> Figure:
     _growth(plots[2], panel["growth"], start)
     for ax in plots:
         ax.legend(**_LEGEND)
+    for ax in plots[1:]:
         ax.locator_params("y", nbins=5)
+        ax.yaxis.set_major_formatter(EngFormatter(sep=""))
     return figure

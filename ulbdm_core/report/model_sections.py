@@ -1,5 +1,7 @@
 """The sections that each model gets. Each takes the run and the model, and may return None."""
 
+from matplotlib import rc_context
+
 from ulbdm_core.report import axes
 from ulbdm_core.report.blocks import Block, Section, Table, Text, picture
 from ulbdm_core.report.limit_figure import draw_limits
@@ -27,15 +29,15 @@ def exclusion(run: Material, findings: Findings) -> Section:
         "in noise.",
     ]
     if findings.survived:
-        caption.append("The limit is weak at a surviving candidate, as it should be.")
-    shown = {text for text in ax.get_legend_handles_labels()[1]}
+        caption.append("Surviving candidates are not flagged, so the limit rises at each.")
+    shown = ax.get_legend_handles_labels()[1]
     for curve in curves:
         outside = f"{curve.label} lies outside the searched masses and is not drawn."
-        caption.append(
-            f"{curve.label}: {curve.note}" if axes.plain(curve.label) in shown else outside
-        )
+        caption.append(curve.note if axes.plain(curve.label) in shown else outside)
     axes.legend_below(ax)
-    figure = picture(ax.figure, run.figure_path(findings, "limits"), " ".join(caption))
+    # Some journals refuse the default Type 3 fonts, but these are too slow for every figure.
+    with rc_context({"pdf.fonttype": 42}):
+        figure = picture(ax.figure, run.figure_path(findings, "limits"), " ".join(caption))
     return Section("Upper limits", [figure])
 
 
@@ -82,7 +84,7 @@ def p_values(run: Material, findings: Findings) -> Section:
         "Surviving candidates are left out. Neighbouring masses are correlated, so the allowed "
         f"range counts {findings.coherent.tally.correlation_length:.0f} of them as one trial. It "
         f"is about 3\N{GREEK SMALL LETTER SIGMA} wide on each side, and also admits a bias of "
-        f"{SHIFT:g} in the SNR."
+        f"{SHIFT:g}\N{GREEK SMALL LETTER SIGMA} in the SNR."
     )
     blocks.append(picture(ax.figure, run.figure_path(findings, "p_values"), caption))
     return Section("Background", blocks)

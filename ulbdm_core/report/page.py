@@ -36,8 +36,7 @@ RUN_SECTIONS: tuple[Callable[[Material], Section | None], ...] = (
     run_sections.provenance,
 )
 
-# Journals refuse Type 3 fonts, which are matplotlib's default in PDF.
-_STYLE = {"pdf.fonttype": 42, "font.size": 10.5, "xtick.direction": "in", "ytick.direction": "in"}
+_STYLE = {"font.size": 10.5, "xtick.direction": "in", "ytick.direction": "in"}
 
 
 def _remove_old_panels(run: Material, chapters: dict[str, list[Section]]) -> None:

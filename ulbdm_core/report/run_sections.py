@@ -1,6 +1,5 @@
 """The sections on the whole run. Each takes the run, and may return None."""
 
-import math
 import platform
 from importlib import metadata
 
@@ -54,6 +53,8 @@ def noise(run: Material) -> Section:
     draw_noise(ax, run.noise, units, given, extent, first.hole_ranges)
     axes.legend_below(ax, 4)
     caption = "The noise by which the search weighted each channel, averaged over the run."
+    if len(given) < len(channels):
+        caption += " An estimate leaves out narrow lines, so that no signal raises its own noise."
     if given:
         caption += " Where it was given, the level measured in the data is drawn beside it."
     return Section("Noise", [picture(ax.figure, run.figure_path(None, "noise"), caption)])
@@ -109,8 +110,7 @@ def conventions(run: Material) -> Section:
         (
             "Bank",
             f"{run.plan.masses:,} masses. A signal between two of them loses at most "
-            f"{percent(search.max_mismatch)} of its SNR, and so about "
-            f"{percent(1 - math.sqrt(1 - search.max_mismatch))} of its apparent coupling.",
+            f"{percent(search.max_mismatch)} of its SNR, which the limits do not allow for.",
         ),
         (
             "SNR",

@@ -11,6 +11,12 @@ from ulbdm_core.arrays import Array
 from ulbdm_core.report import axes
 
 
+def _tick(value: float, position: int) -> str:
+    if value >= 1000 and np.log10(value) % 1 == 0:
+        return f"$10^{{{np.log10(value):.0f}}}$"
+    return ticker.Formatter.fix_minus(f"{value:g}")
+
+
 def _scale(ax: Axes, cells: Array) -> None:
     """A linear axis, which turns logarithmic above the threshold if a peak is far above it."""
     threshold = np.nanmax(cells["threshold"], initial=3.0)
@@ -27,10 +33,8 @@ def _scale(ax: Axes, cells: Array) -> None:
     steps = (1, 2, 5) if decades < 2 else (1,)
     ticks = [step * 10.0**power for power in range(1, int(decades) + 3) for step in steps]
     ax.yaxis.set_major_locator(ticker.FixedLocator([-5, 0, 5, *ticks]))
-    ax.yaxis.set_major_formatter(
-        lambda x, _: f"{x:g}" if x < 1e4 else f"$10^{{{np.log10(x):.0f}}}$"
-    )
-    ax.set_ylabel(f"{ax.get_ylabel()} (logarithmic above {linear:g})")
+    ax.yaxis.set_major_formatter(_tick)
+    ax.set_ylabel(f"{ax.get_ylabel()} (log above {linear:g})")
 
 
 def draw_snr(

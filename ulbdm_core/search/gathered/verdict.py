@@ -46,8 +46,8 @@ def excluded(findings: Findings, coupling: str) -> str:
     best = limit.argmin()
     unit = "" if MODELS[findings.model].unit == "1" else f" {MODELS[findings.model].unit}"
     return (
-        f"{coupling} < {limit[best]:.2e}{unit} at best ({PLANCK * frequency[best]:.4e} eV) and "
-        f"< {np.median(limit):.2e}{unit} over half of the range, "
+        f"{coupling} < {limit[best]:.2e}{unit} at best ({PLANCK * frequency[best]:.4e} eV), "
+        f"{np.median(limit):.2e}{unit} in the median, "
         f"at {100 * findings.confidence:g}% confidence."
     )
 
