@@ -100,6 +100,7 @@ def test_extra_columns(tmp_path, header, row, keys):
         ("10 -23\n20 -23", {}, "logarithm"),
         ("10 1e-23\n30 1e-23\n20 1e-23", {}, "line 3: the frequencies turn back"),
         ("f(kHz) asd\n1 1e-23\n2 1e-23", {}, "Convert them to Hz"),
+        ("asd,f\n1e-23,10\n2e-23,20", {}, "frequency in column 2"),
         ("10 1e-23", {}, "two or more rows"),
     ],
 )

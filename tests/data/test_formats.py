@@ -215,7 +215,7 @@ def test_a_truncated_file_is_caught_by_the_inventory(real_data, tmp_path, capfd,
     assert capfd.readouterr() == ("", "")
 
 
-@pytest.mark.parametrize("name", FILES)
+@pytest.mark.parametrize("name", [*FILES, "gwf/HLV-*"])
 def test_a_flipped_bit_never_gives_numbers(real_data, tmp_path, name):
     content = bytearray(next(real_data.glob(name)).read_bytes())
     content[len(content) // 2] ^= 4
@@ -241,3 +241,13 @@ def test_hdf5_needs_no_heavy_library(tmp_path):
     )
     command = [sys.executable, "-c", script, path]
     assert subprocess.check_output(command, cwd=Path(__file__).parents[1], text=True) == "set()\n"
+
+
+@pytest.mark.parametrize("name", [f"gwf/{V2}.gwf", "gwf/HLV-HW100916-968654552-1.gwf"])
+def test_the_checksum_alone_tells_a_damaged_frame(real_data, tmp_path, name):
+    gwf_vectors.check_sum(real_data / name)
+    content = bytearray((real_data / name).read_bytes())
+    content[200_000] ^= 1
+    (path := tmp_path / "flipped").write_bytes(content)
+    with pytest.raises(UserError, match="checksum"):
+        gwf_vectors.check_sum(path)

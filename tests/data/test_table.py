@@ -48,7 +48,7 @@ def test_every_spelling_gives_the_same_numbers(
 @given(
     rows=tables.filter(lambda rows: len(rows) > 1),
     separator=st.sampled_from(" \t,;"),
-    slip=st.sampled_from(["1.2.3", "l0.5", "1e", "--", "n/a", "1O", "?"]),
+    slip=st.sampled_from(["1.2.3", "l0.5", "1e", "--", "n/a", "1O", "?", "#N/A", "#DIV/0!"]),
     data=st.data(),
 )
 def test_a_slip_in_any_cell_is_refused(rows, separator, slip, data):
@@ -70,10 +70,15 @@ def test_any_text_gives_numbers_or_a_message(text):
         assert numbers.shape[1] >= 2 and np.isfinite(numbers).all()
 
 
-@pytest.mark.parametrize("text", ["1,000\t2\n2,000\t3", "1,5;2.5"])
+@pytest.mark.parametrize("text", ["1,000\t2\n2,000\t3", "1,5;2.500", "1,500;2.5\n1,5;3"])
 def test_a_comma_that_may_group_thousands_is_refused(text):
     with pytest.raises(UserError, match="decimals or thousands"):
         parse_table(text, "t", 2, "numbers")
+
+
+def test_a_stray_byte_spoils_no_other_letter(tmp_path):
+    (path := tmp_path / "mixed").write_bytes("größe ".encode() + "é".encode("cp1252"))
+    assert read_text(path) == "größe é"
 
 
 def test_fortran_exponents_typeset_signs_and_trailing_comments():

@@ -75,13 +75,13 @@ def read_noise_curve(
     """
     table = read_table(path, 2, "a frequency in Hz and the noise")
     numbers = table.numbers(finite=False)
+    order = _frequency_order(table, numbers[:, 0])
     index = _noise_column(table, numbers) if column is None else column - 1
     if not 1 <= index < numbers.shape[1]:
         raise UserError(
             f"`asd_column` is {column}, but {path} has the frequency in column 1 and noise in "
             f"columns 2 to {numbers.shape[1]}. Choose one of those."
         )
-    order = _frequency_order(table, numbers[:, 0])
     values = numbers[:, index]
     table.require(~(values < 0), "the noise is negative. Give an ASD or PSD, not its logarithm.")
     usable = (numbers[:, 0] > 0) & (values > 0) & np.isfinite(values)
@@ -111,6 +111,7 @@ def read_response(path: Path | str) -> Array:
 def read_limit_curve(path: Path | str) -> tuple[Array, Array]:
     """Ascending masses in eV and their couplings, without the rows that only close a polygon."""
     table = read_table(path, 2, "a mass in eV and a coupling")
+    table.require_first(r"^(m|mass)($|[\W_])", "mass")
     numbers = table.numbers()[:, :2]
     table.require(numbers.min(axis=1) > 0, "mass and coupling must be positive, not logarithms.")
     coupling = numbers[:, 1]
@@ -130,6 +131,7 @@ def read_limit_curve(path: Path | str) -> tuple[Array, Array]:
 
 def _frequency_order(table: Table, frequencies: Array) -> Array:
     """The row order in which the frequencies ascend."""
+    table.require_first(r"^(f|freq.*|hz)($|[\W_])", "frequency")
     names = table.names()
     if names and re.search(r"(?<![a-z])[kmg]hz", names[0]):
         raise UserError(f"{table.path} has its frequencies as {names[0]!r}. Convert them to Hz.")

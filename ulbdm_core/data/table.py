@@ -15,8 +15,9 @@ _NUMBER = re.compile(
     r"[+-]?((\d+(\.\d*|,\d+)?|\.\d+)([ed][+-]?\d+)?|nan|inf(inity)?)", re.IGNORECASE | re.ASCII
 )
 _PLAIN = str.maketrans(",dD", ".ee")
-_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[,.]\d{3}")
 _COMMENT = re.compile(r"""^[\s,;"']*(?:[#%]|//)|\s[#%]|(?<=\d)[#%](?=\s*[A-Za-z])""")
+_SPREADSHEET_ERROR = re.compile(r"""[\s"]*#(N/A|NAME\?|[A-Z/0]+!|##+(?=[,;\t]\s*[+-]?\d))""")
 _FILLER = " \t,;\"'\x1a"
 _SEPARATORS = (";", "\t", " ", ",")
 
@@ -70,6 +71,15 @@ class Table:
         if not good.all():
             raise self.error(self.rows[int(np.argmin(good))], rule)
 
+    def require_first(self, pattern: str, quantity: str) -> None:
+        """Refuse a header that names `quantity`, by that pattern, only in a later column."""
+        named = [bool(re.search(pattern, name)) for name in self.names()]
+        if any(named) and not named[0]:
+            raise UserError(
+                f"{self.path} has the {quantity} in column {named.index(True) + 1}, by its header. "
+                "Move it to column 1."
+            )
+
     def names(self) -> list[str]:
         """The columns' names in lower case, or nothing if no header line fits the rows."""
         if self.heading:
@@ -97,7 +107,7 @@ def parse_table(text: str, path: str, columns: int, layout: str) -> Table:
     titles: list[Row] = []
     for number, line in enumerate(text.replace("\N{NO-BREAK SPACE}", " ").split("\n"), 1):
         data, comment = line, ""
-        if mark := _COMMENT.search(line):
+        if (mark := _COMMENT.search(line)) and not _SPREADSHEET_ERROR.match(line):
             data, comment = line[: mark.start()], line[mark.end() :].strip(_FILLER + "#%")
         if not data.strip(_FILLER):
             if comment and not table.rows:
@@ -168,10 +178,10 @@ def _check_decimal_commas(table: Table) -> None:
     """Refuse commas within numbers unless they can only be decimal marks."""
     cells = [(row, cell) for row in table.rows for cell in row.cells[: len(row.values)]]
     commas = [(row, cell) for row, cell in cells if "," in cell]
-    if commas and (
-        any("." in cell for _, cell in cells)
-        or all(_THOUSANDS.fullmatch(cell) for _, cell in commas)
-    ):
+    grouped = [bool(_THOUSANDS.fullmatch(cell)) for _, cell in commas]
+    points = [cell for _, cell in cells if "." in cell]
+    doubtful = any(grouped) or any(map(_THOUSANDS.fullmatch, points))
+    if commas and (all(grouped) or (points and (doubtful or commas[0][0].separator == " "))):
         row, cell = commas[0]
         raise table.error(
             row,

@@ -2,6 +2,7 @@
 
 import codecs
 import gzip
+import re
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -12,6 +13,7 @@ from ulbdm_core.errors import UserError
 
 _GZIP = b"\x1f\x8b"
 _HEAD_BYTES = 8192
+_STRAY_BYTE = re.compile("[\udc80-\udcff]")
 # UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -55,7 +57,7 @@ def read_text(path: Path | str) -> str:
         except UnicodeDecodeError:
             if encoding != "utf-8-sig":
                 raise
-            text = raw.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+            text = _STRAY_BYTE.sub(_windows_letter, raw.decode(encoding, "surrogateescape"))
     if "\0" in text:
         raise UserError(f"{path} is not a text file. Export it as plain text or CSV.")
     # Files that were joined with `cat` carry a byte-order mark at each seam.
@@ -78,6 +80,10 @@ def text_head(path: Path | str) -> str:
     with explained(path), open_text(path) as file:
         head = file.read(_HEAD_BYTES)
     return "" if "\0" in head else head
+
+
+def _windows_letter(byte: re.Match[str]) -> str:
+    return byte[0].encode(errors="surrogateescape").decode("cp1252", errors="replace")
 
 
 def _encoding(head: bytes) -> str:

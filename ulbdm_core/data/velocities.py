@@ -22,6 +22,7 @@ def read_velocities(path: Path | str) -> tuple[Array, Array | None]:
     Polarisations come back with unit norm, and tensors exactly symmetric and traceless.
     """
     table = read_table(path, 3, _LAYOUT)
+    table.require_first(r"^v_?x", "velocity's x component")
     numbers = table.numbers()
     if numbers.shape[1] not in (3, 6, 9, 12):
         raise table.error(

@@ -30,8 +30,8 @@ from ulbdm_core.errors import UserError
 
 _LAL_TYPES = {"i": "INT", "u": "UINT", "f": "REAL", "c": "COMPLEX"}
 _NANOSECOND = Fraction(1, 10**9)
-# Vectors above this size are streamed, to bound the memory.
-STREAMED_BYTES = 32 << 20
+# Files and vectors above this size are streamed, to bound the memory.
+STREAMED_BYTES = 8 << 20
 # The bits since O1, for frames that were rewritten without their names.
 _USUAL_BITS = {
     "DQMASK": "DATA CBC_CAT1 CBC_CAT2 CBC_CAT3 BURST_CAT1 BURST_CAT2 BURST_CAT3",
@@ -68,15 +68,14 @@ def describe(path: Path, channel: str, config: ChannelConfig) -> Contents:
 
 def open_file(path: Path) -> Fill:
     """Decode one frame at a time, or a part of one if it is large."""
-    with _lalframe(path) as lalframe:
-        if not lalframe.FrFileCksumValid(lalframe.FrFileOpenURL(str(path))):
-            raise damaged(path, "its checksum is wrong")
+    gwf_vectors.check_sum(path)
     return Stream(_batches).fill
 
 
 def _batches(piece: Piece) -> Iterator[Array]:
     path, address = Path(piece.path), piece.address
-    if address["storage"] and piece.count * np.dtype(address["dtype"]).itemsize > STREAMED_BYTES:
+    size = max(piece.count * np.dtype(address["dtype"]).itemsize, path.stat().st_size)
+    if address["storage"] and size > STREAMED_BYTES:
         return gwf_vectors.batches(path, address["dtype"], address["storage"])
     return iter([_decode(path, piece.series, address["frame"], address["dtype"])])
 

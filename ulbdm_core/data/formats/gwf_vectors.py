@@ -1,7 +1,7 @@
 """Find and unpack the vectors of a version 8 frame file without holding them in memory.
 
-LALFrame unpacks a whole vector even to tell its length, and needs about three times its size to
-do so: 1.6 GB for one 16 kHz GWOSC file. The layout is that of the specification LIGO-T970130.
+LALFrame unpacks a whole vector even to tell its length or to verify its checksum, which takes over
+1 GB for one 16 kHz GWOSC file. The layout is that of the specification LIGO-T970130.
 """
 
 import struct
@@ -35,6 +35,7 @@ _DICTIONARY_CLASS = 1
 _RAW, _GZIP = 0, 1
 _LITTLE_ENDIAN = 256  # added to a vector's compression code
 _BATCH_BYTES = 1 << 20
+_MIRRORED = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
 
 
 @dataclass(frozen=True)
@@ -58,6 +59,7 @@ class _Fields:
         header = file.read(_FILE_HEADER_BYTES)
         self.file = file
         self.is_version_8 = header[5:6] == b"\x08"
+        self.has_checksum = self.is_version_8 and header[39:40] == b"\x01"
         self.order = "<" if header[12:14] == b"\x34\x12" else ">"
 
     def numbers(self, layout: str) -> tuple[Any, ...]:
@@ -76,6 +78,24 @@ def check_whole(path: Path) -> None:
         ending = struct.pack(fields.order + "Q", _END_OF_FILE_BYTES)
         if fields.is_version_8 and file.read(8) != ending:
             raise damaged(path, "its end-of-file record is missing")
+
+
+def check_sum(path: Path) -> None:
+    """Refuse a file whose bytes do not give the POSIX checksum that it ends with."""
+    with explained(path), path.open("rb") as file:
+        fields = _Fields(file)
+        if not fields.has_checksum:
+            return
+        file.seek(0)
+        size = path.stat().st_size - 4
+        # zlib's CRC is the mirror image of POSIX's, which starts at zero and appends the length.
+        crc = 0xFFFFFFFF
+        for done in range(0, size, _BATCH_BYTES):
+            crc = zlib.crc32(file.read(min(_BATCH_BYTES, size - done)).translate(_MIRRORED), crc)
+        length = size.to_bytes((size.bit_length() + 7) // 8, "little")
+        crc = zlib.crc32(length.translate(_MIRRORED), crc)
+        if fields.numbers("I")[0] not in (0, int(f"{crc:032b}"[::-1], 2)):
+            raise damaged(path, "its checksum is wrong")
 
 
 def find_vectors(path: Path, series: str) -> list[Vector]:

@@ -9,7 +9,8 @@ import numpy as np
 from ulbdm_core.arrays import Array
 from ulbdm_core.data.segments import Segments, coalesce
 
-# Hz over which the strain is calibrated, after GWOSC's technical details for each run.
+# Hz over which the strain is calibrated, after GWOSC's technical details for O1 and O3GK. Initial
+# LIGO is trusted only above its seismic wall.
 _CALIBRATED = {"K1": (30.0, 1500.0), "G1": (40.0, 6000.0)}
 _ADVANCED = (10.0, 5000.0)
 _INITIAL = (40.0, 5000.0)
