@@ -21,9 +21,8 @@ from ulbdm_core.search.followup.likelihood import Fit, Modes, diagonalise, fit, 
 from ulbdm_core.search.followup.tracking import tracked
 from ulbdm_core.statistic.cutout import Cutout
 
-_EXPONENTS = (1.0, 0.1, 0.4, 2.5, 8.0)  # the signal's own shape, two wider and two narrower
-_FIT_PRICE = 2.0  # in ln L, for the frequency and the strength of one channel's Gaussian line
-_SHAPE_PRICE = 1.5  # for the choice among the other shapes
+_EXPONENTS = (0.1, 0.4, 2.5, 8.0)  # two lines wider than a signal's, and two narrower
+_SHAPE_PRICE = 2.0  # in ln L, for the choice among them
 
 
 @dataclass(frozen=True)
@@ -139,7 +138,8 @@ class Evidence:
         live = self.blocks.weights[:, :, i].any(axis=1)
         covariances = self.covariances[:, :, i, :, i][live]
         modes = diagonalise(covariances, self.blocks.data[live, :, i], self.blocks.lags)
-        own, *others = reshaped(modes, self._shifts, _EXPONENTS)
+        own = fit(modes, self._shifts, self.kept)
+        others = reshaped(modes, np.append(self._shifts[::2], own.shift[0]), _EXPONENTS)
         # A tone may not draw on a longer memory than the blocks leave to a long-lived signal.
         length = len(data) if self.kept > 0.7 else len(self.blocks.lags)
         return Artefacts(
@@ -148,8 +148,8 @@ class Evidence:
                 tones.wandering(data, weights, min(length, len(data) // 3)),
                 tracked(data, weights, length // 16),
             ),
-            own - _FIT_PRICE,
-            max(others) - _FIT_PRICE - _SHAPE_PRICE,
+            own.log_ratio,
+            max(others) - _SHAPE_PRICE,
         )
 
     @cached_property

@@ -17,11 +17,13 @@ _POINTS = 64
 @dataclass(frozen=True)
 class Part:
     """The `snr` from some terms of the statistic. A signal that gives the observed total would
-    give `expected` there, give or take `sigma` from the noise and the field's random amplitude."""
+    give `expected` there, give or take `sigma` from the noise and the field's random amplitude.
+    Data of all zeros would give -`offset`."""
 
     snr: float
     expected: float
     sigma: float
+    offset: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,9 +47,10 @@ def _square(matrices: Array) -> float:
 
 def _part(kernel: Array, signal: Array, data: Array, strength: float) -> Part:
     norm = math.sqrt(_square(kernel))
-    form = np.vdot(data, kernel @ data[:, :, None]).real - np.einsum("bii->", kernel).real
+    form = float(np.vdot(data, kernel @ data[:, :, None]).real) / norm
+    offset = float(np.einsum("bii->", kernel).real) / norm
     spread = math.sqrt(_square(kernel + strength * (kernel @ signal)))
-    return Part(float(form) / norm, strength * norm, spread / norm)
+    return Part(form - offset, strength * norm, spread / norm, offset)
 
 
 def split_snr(evidence: Evidence) -> Parts:
@@ -68,7 +71,7 @@ def split_snr(evidence: Evidence) -> Parts:
         own = evidence.covariances[:, :, i, :, i] * evidence.modes.scale
         parts[name] = _part(own, own, evidence.blocks.data[:, :, i], strength)
     between = (covariances * ~np.eye(channels, dtype=bool)[:, None]).reshape(signal.shape)
-    correlated = _square(between) > 1e-3 * variance.sum()
+    correlated = _square(between) > 1e-6 * variance.sum()
     return Parts(
         float(excess.sum() / math.sqrt(variance.sum())),
         parts,

@@ -99,11 +99,17 @@ def _near_peak(grid: Array, profile: Array, drop: float) -> Array:
 
 def _interval(grid: Array, profile: Array, drop: float) -> tuple[float, float, float]:
     """The peak and the outermost points `drop` below it. A parabola's root is a straight line."""
-    depth = np.sqrt(profile.max() - profile)
+    peak = int(np.argmax(profile))
+    best, top = grid[peak], profile[peak]
+    if 0 < peak < len(grid) - 1:
+        slope = (profile[peak + 1] - profile[peak - 1]) / 2
+        move = slope / (2 * top - profile[peak - 1] - profile[peak + 1])
+        best, top = best + move * (grid[1] - grid[0]), top + min(move * slope, drop) / 2
+    depth = np.sqrt(top - profile)
     inside = np.flatnonzero(depth <= np.sqrt(drop))
     sides = ([inside[0], max(inside[0] - 1, 0)], [inside[-1], min(inside[-1] + 1, len(grid) - 1)])
     low, high = (float(np.interp(np.sqrt(drop), depth[side], grid[side])) for side in sides)
-    return float(grid[np.argmax(profile)]), low, high
+    return float(best), min(low, best), max(high, best)
 
 
 def _best_strength(power: Array, counts: Array, levels: Array, logs: Array) -> tuple[Array, Array]:

@@ -101,8 +101,8 @@ def wandering(data: Array, weights: Array, longest: int) -> float:
             on = np.log(np.exp(np.maximum(logs - top, -60)) @ haunts).astype(float) + top
             for duty in _DUTIES:
                 ratios = on if duty == 1 else np.logaddexp(math.log1p(-duty), math.log(duty) + on)
-                trials.append(special.logsumexp(ratios.sum(axis=0) - price))
-    return float(special.logsumexp(trials) - math.log(len(trials))) if trials else 0.0
+                trials.append(np.logaddexp.reduce(ratios.sum(axis=0) - price))
+    return float(np.logaddexp.reduce(trials) - math.log(len(trials))) if trials else 0.0
 
 
 def steady_amplitude(power: Array, weights: Array, pattern: Array) -> float:

@@ -7,7 +7,7 @@ wanders over just a signal's width, where no second channel helps.
 import math
 
 import numpy as np
-from scipy import fft, special
+from scipy import fft
 
 from ulbdm_core.arrays import Array
 
@@ -65,7 +65,7 @@ def tracked(data: Array, weights: Array, longest: int) -> float:
         # Fainter tones cannot be followed; louder ones give themselves away by their amplitude.
         if 0.2 < excess * factor < 30:
             trials += list(_forward(sums, totals, excess).ravel() - math.log(factor))
-    return float(special.logsumexp(trials) - math.log(len(trials))) if trials else 0.0
+    return float(np.logaddexp.reduce(trials) - math.log(len(trials))) if trials else 0.0
 
 
 def _centre(data: Array, factor: int) -> float:

@@ -6,19 +6,25 @@ modes and the field's random amplitude. To add a veto, write a function and list
 under the column that is to hold its figure.
 """
 
+import itertools
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import special
 
 from ulbdm_core.search.followup.evidence import Evidence
-from ulbdm_core.search.followup.figures import Parts
+from ulbdm_core.search.followup.figures import Part, Parts
 from ulbdm_core.search.followup.likelihood import transient
 from ulbdm_core.search.followup.tones import steady_amplitude
 
 _MARGIN = 5.0
 _TOLERANCE = 0.05  # in ln L for each excited mode: what wrong gains or a wrong halo may cost
+_SECOND_LINE = 2.0  # the price in ln L of another channel's frequency and strength
 _FEW_STRETCHES = 4.0
+_SHARE_CHANCE = 3e-3
+_SHARE_TOLERANCE = 1.3  # on the ratio of two channels' powers: 14 % in their gains
 
 
 @dataclass(frozen=True)
@@ -35,9 +41,13 @@ def margin(evidence: Evidence) -> float:
     return _MARGIN + _TOLERANCE * evidence.fit.excited
 
 
+def _best_signal(evidence: Evidence) -> float:
+    return max(found.log_ratio for found in evidence.models.values())
+
+
 def _contest(evidence: Evidence, rival: float, reason: str, untested: str | None = None) -> Verdict:
-    signal = max(found.log_ratio for found in evidence.models.values())
-    return Verdict(rival, reason if rival - signal > margin(evidence) else None, untested)
+    wins = rival - _best_signal(evidence) > margin(evidence)
+    return Verdict(rival, reason if wins else None, untested)
 
 
 def _if_short(evidence: Evidence, test: str) -> str | None:
@@ -47,7 +57,7 @@ def _if_short(evidence: Evidence, test: str) -> str | None:
 def _in_all_channels(evidence: Evidence, kind: str) -> float:
     """ln L of that kind of artefact in whichever channels show one."""
     ratios = sorted(getattr(found, kind) for found in evidence.artefacts.values())
-    return float(ratios[-1] + sum(max(ratio, 0) for ratio in ratios[:-1]))
+    return float(ratios[-1] + sum(max(ratio - _SECOND_LINE, 0) for ratio in ratios[:-1]))
 
 
 def _neighbour(evidence: Evidence, parts: Parts) -> Verdict:
@@ -55,6 +65,31 @@ def _neighbour(evidence: Evidence, parts: Parts) -> Verdict:
     if not (evidence.neighbours and gone):
         return Verdict(parts.total)
     return Verdict(parts.total, f"leakage of the louder peak at {evidence.neighbours[0]:.7f} Hz")
+
+
+def _chance_so_unequal(quiet: Part, loud: Part) -> float:
+    """Each channel's power is nearly a gamma variate. Any correlation only evens them out."""
+    modes = [((part.expected + part.offset) / part.sigma) ** 2 for part in (quiet, loud)]
+    low, high = (
+        count * max(part.snr + part.offset, 1e-9) / (part.expected + part.offset)
+        for count, part in zip(modes, (quiet, loud), strict=True)
+    )
+    return float(special.betainc(*modes, low / (low + high / _SHARE_TOLERANCE)))
+
+
+def _channel_shares(evidence: Evidence, parts: Parts) -> Verdict:
+    pairs = list(itertools.permutations(parts.channels, 2))
+    if not pairs:
+        return Verdict(None)
+    chance, quiet, loud = min(
+        (_chance_so_unequal(parts.channels[quiet], parts.channels[loud]), quiet, loud)
+        for quiet, loud in pairs
+    )
+    chance = min(max(chance * len(pairs), 1e-300), 1.0)
+    # Another model may share its power out in another way.
+    fits_best = _best_signal(evidence) < evidence.fit.log_ratio + _MARGIN
+    reason = f"too weak in {quiet} beside {loud}" if chance < _SHARE_CHANCE and fits_best else None
+    return Verdict(math.log10(chance), reason)
 
 
 def _one_channel(evidence: Evidence, parts: Parts) -> Verdict:
@@ -75,9 +110,10 @@ def _one_channel(evidence: Evidence, parts: Parts) -> Verdict:
 def _independent(evidence: Evidence, parts: Parts) -> Verdict:
     if len(evidence.channels) == 1:
         return Verdict(None)
-    untested = None if parts.cross else "correlation between channels (none expected)"
+    visible = parts.cross is not None and parts.cross.expected > 1
+    untested = None if visible else "correlation between channels (little expected)"
     ratio = _in_all_channels(evidence, "best")
-    if sum(found.best > 0 for found in evidence.artefacts.values()) < 2:
+    if sum(found.best > _SECOND_LINE for found in evidence.artefacts.values()) < 2:
         return Verdict(ratio, untested=untested)
     return _contest(evidence, ratio, "independent lines in several channels", untested)
 
@@ -86,7 +122,9 @@ def _steady_tone(evidence: Evidence, parts: Parts) -> Verdict:
     if evidence.kept <= 0.7:
         return Verdict(None, untested="steady tone (this halo's line is too like one)")
     ratio = _in_all_channels(evidence, "steady")
-    return _contest(evidence, ratio, "steady tone", _if_short(evidence, "steady tone"))
+    if untested := _if_short(evidence, "steady tone"):
+        return Verdict(ratio, untested=untested)
+    return _contest(evidence, ratio, "steady tone")
 
 
 def _wandering_tone(evidence: Evidence, parts: Parts) -> Verdict:
@@ -123,6 +161,7 @@ def _amplitude(evidence: Evidence, parts: Parts) -> Verdict:
 VETOES: dict[str, Callable[[Evidence, Parts], Verdict]] = {
     "cutout_snr": _neighbour,
     "ln_l_one_channel": _one_channel,
+    "channel_log10_p": _channel_shares,
     "ln_l_steady_tone": _steady_tone,
     "ln_l_wandering_tone": _wandering_tone,
     "ln_l_other_shape": _line_shape,
