@@ -4,6 +4,7 @@ LOCAL_SLURM ?= ../shared/local-slurm
 
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint envs/requirements.txt --editable
+COMPILE := $(BIN)/python -m compileall -q ulbdm_core
 PYTEST := OMP_NUM_THREADS=1 $(BIN)/python -m pytest
 
 .PHONY: install demo test lint test-python test-cluster quick validate bench pins
@@ -66,8 +67,10 @@ $(BIN)/pip:
 
 .venv/installed-core: pyproject.toml envs/requirements.txt | $(BIN)/pip
 	$(INSTALL) .
+	$(COMPILE)
 	@touch $@
 
 .venv/installed-all: pyproject.toml envs/requirements.txt | $(BIN)/pip
 	$(INSTALL) ".[frames,sft,mpi,dev]"
+	$(COMPILE)
 	@touch .venv/installed-core $@

@@ -39,7 +39,7 @@ search:
 # Made-up data, written to the `files` above. Delete this section to search your own.
 simulation:
   duration: 7200 # seconds
-  sample_rate: 256 # Hz
+  sample_rate: 512 # Hz
   asd: 5e-24
   signals:
     - {model: dark_photon_b, frequency: 100.3, coupling: 2e-22}

@@ -5,6 +5,7 @@ import shutil
 from pathlib import Path
 
 import pytest
+from helpers_workflow import Folder, small_search
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -16,3 +17,16 @@ def _private_cluster():
         if os.environ.get("CI") == "true":
             pytest.fail(reason)
         pytest.skip(reason)
+
+
+@pytest.fixture(scope="session")
+def serial(_private_cluster, tmp_path_factory):
+    """The undisturbed serial search."""
+    path = tmp_path_factory.mktemp("serial")
+    return Folder(path, small_search(path)).compute()
+
+
+@pytest.fixture
+def folder(serial, tmp_path):
+    """The same search, not yet begun."""
+    return Folder(tmp_path, serial.settings)

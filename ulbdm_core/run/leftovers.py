@@ -6,19 +6,21 @@ from pathlib import Path
 
 from ulbdm_core.config.root import Config
 from ulbdm_core.physics.models import MODELS
-from ulbdm_core.run.places import log_path
+from ulbdm_core.run.places import figure_folders, log_path
 from ulbdm_core.run.receipts import withdraw
 from ulbdm_core.run.survey import gather_origin, receipt_path, report_origin
 from ulbdm_core.search.paths import band_path, chunk_path
 from ulbdm_core.search.plan_file import Plan
 
-_FOLDERS = (".", "store", "bands", "state", "figures", *MODELS)
+_FOLDERS = (".", "store", "bands", "state", *MODELS)
+_PART = f".*.{'[0-9a-f]' * 8}.part"
 
 
-def remove_parts(folder: Path, name: str = "*") -> None:
+def remove_parts(output: str | Path) -> None:
     """Remove the unfinished files of writers that were killed."""
-    for path in folder.glob(f".{name}.{'[0-9a-f]' * 8}.part"):
-        path.unlink(missing_ok=True)
+    for folder in (*(Path(output, name) for name in _FOLDERS), *figure_folders(output, MODELS)):
+        for path in folder.glob(_PART):
+            path.unlink(missing_ok=True)
 
 
 def remove_leftovers(config: Config, plan: Plan, to_make: Iterable[Path]) -> None:
@@ -27,8 +29,7 @@ def remove_leftovers(config: Config, plan: Plan, to_make: Iterable[Path]) -> Non
     Only names that the workflow itself gives are touched.
     """
     output = Path(config.output)
-    for folder in _FOLDERS:
-        remove_parts(output / folder)
+    remove_parts(output)
     for place, count in ((chunk_path, len(plan.chunks)), (band_path, len(plan.bands))):
         for path in place(output, 0).parent.glob("*.h5"):
             number = path.stem.rpartition("_")[2]
@@ -40,5 +41,6 @@ def remove_leftovers(config: Config, plan: Plan, to_make: Iterable[Path]) -> Non
     withdraw(receipt_path(config.output, "gather"), gather_origin(config, plan), output)
     withdraw(receipt_path(config.output, "report"), report_origin(config, plan), output)
     for model in set(MODELS) - set(config.search.models):
-        with suppress(OSError):
-            (output / model).rmdir()
+        for folder in (output / model / "figures", output / model):
+            with suppress(OSError):  # unless it is empty
+                folder.rmdir()

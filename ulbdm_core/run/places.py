@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections.abc import Iterable
 from pathlib import Path
 
 from ulbdm_core.errors import UserError
@@ -41,6 +42,11 @@ def log_path(output: str | Path, job: str) -> Path:
 def search_path(output: str | Path, model: str) -> Path:
     """The gathered file that stands for all of a model's."""
     return Path(output) / model / "search.h5"
+
+
+def figure_folders(output: str | Path, models: Iterable[str]) -> list[Path]:
+    """Where the report saves the figures of the run and of these models."""
+    return [Path(output) / name / "figures" for name in ("", *models)]
 
 
 def report_path(output: str | Path) -> Path:

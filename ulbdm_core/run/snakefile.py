@@ -23,7 +23,7 @@ from ulbdm_core.config.load import merge_configs
 from ulbdm_core.errors import UserError
 from ulbdm_core.files import atomic
 from ulbdm_core.run import resources
-from ulbdm_core.run.leftovers import remove_leftovers
+from ulbdm_core.run.leftovers import remove_leftovers, remove_parts
 from ulbdm_core.run.lock import break_lock, lock, unlock
 from ulbdm_core.run.places import log_path, settings_path, state_path
 from ulbdm_core.run.planning import plan_run
@@ -191,20 +191,23 @@ class Search:
     def _launcher(self) -> str:
         return resources.mpi_launcher(self.config.compute, self._on_cluster)
 
+    @property
+    def _partial(self) -> bool:
+        return "partial" in self._workflow.dag_settings.targets
+
     @plain_refusals()
     def start(self) -> None:
         """Lock the output folder, tidy it, and fix the settings and the plan for the jobs."""
-        partial = "partial" in self._workflow.dag_settings.targets
-        if partial and store_path(self.output) in self.to_make:
+        if self._partial and store_path(self.output) in self.to_make:
             raise UserError(
                 f"{self.output} has no complete band store for these settings, so there is "
                 "nothing to report yet. `ulbdm status` says what is missing."
             )
-        if self.config.compute.backend == "mpi" and not partial:
+        if self.config.compute.backend == "mpi" and not self._partial:
             resources.require_launcher(self._launcher)
         lock(self.output)
         atexit.register(unlock, self.output)
-        if not partial:
+        if not self._partial:
             remove_leftovers(self.config, self.plan, self.to_make)
         self.plan.save(plan_path(self.output))
         settings = settings_path(self.output)
@@ -220,8 +223,11 @@ class Search:
     @plain_refusals()
     def succeed(self) -> None:
         """Say what was found."""
-        if "partial" in self._workflow.dag_settings.targets or is_finished(self.config, self.plan):
+        remove_parts(self.output)  # of attempts that were killed and retried
+        if is_finished(self.config, self.plan):
             print(self._findings())
+        elif self._partial:
+            print(f"{self._findings()}\nThis report is partial: `ulbdm status` lists its holes.")
 
     def fail(self) -> None:
         """Say why jobs failed, after all that Snakemake has to say."""

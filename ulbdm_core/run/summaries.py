@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from ulbdm_core.config.root import Config
+from ulbdm_core.run.places import figure_folders
 from ulbdm_core.run.receipts import write_receipt
 from ulbdm_core.run.survey import gather_origin, receipt_path, report_origin
 from ulbdm_core.search.plan_file import Plan
@@ -21,6 +22,12 @@ def make_results(config: Config, plan: Plan, partial: bool = False) -> None:
     write_receipt(receipt, _PARTIAL if partial else gather_origin(config, plan), output, files)
 
 
+def _figures(config: Config) -> set[tuple[Path, int]]:
+    """The figure files, dated, so that those of the report can be told from the user's own."""
+    folders = figure_folders(config.output, config.search.models)
+    return {(path, path.stat().st_mtime_ns) for folder in folders for path in folder.glob("*")}
+
+
 def make_report(config: Config, plan: Plan, partial: bool = False) -> None:
     """Write the report."""
     from ulbdm_core.report.page import write_report
@@ -28,4 +35,7 @@ def make_report(config: Config, plan: Plan, partial: bool = False) -> None:
     output, receipt = Path(config.output), receipt_path(config.output, "report")
     origin = _PARTIAL if partial else report_origin(config, plan)
     receipt.unlink(missing_ok=True)
-    write_receipt(receipt, origin, output, [write_report(config, plan)])
+    before = _figures(config)
+    page = write_report(config, plan)
+    files = [page, *(path for path, _ in _figures(config) - before)]
+    write_receipt(receipt, origin, output, files)

@@ -62,15 +62,19 @@ def _faults(origins: dict[Path, str], check: Callable[[Path, str], object]) -> d
     return faults
 
 
+def faulty_bands(config: Config, plan: Plan) -> dict[Path, str]:
+    """The band files that cannot be used. Each is read against its checksums."""
+    origins = {band_path(config.output, i): band.origin for i, band in enumerate(plan.bands)}
+    return _faults(origins, read_band)
+
+
 def survey(config: Config, plan: Plan) -> dict[Path, str]:
     """The files to make, each MISSING, OUTDATED or DAMAGED.
 
-    Every band file is read against its checksums. The chunks count only while something needs
-    them, so they can be deleted once the bands are done.
+    The chunks count only while something needs them, so they can go once the bands are done.
     """
     output, index = config.output, store_path(config.output)
-    bands = {band_path(output, i): band.origin for i, band in enumerate(plan.bands)}
-    to_make = _faults(bands, read_band)
+    to_make = faulty_bands(config, plan)
     searching = bool(to_make)
     summaries = [report_path(output)]
     if searching or not _done(config, "gather", gather_origin(config, plan)):

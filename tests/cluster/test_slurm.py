@@ -1,0 +1,51 @@
+"""The shipped profile on two nodes, with each backend."""
+
+import pytest
+from helpers_slurm import SLURM, UP_TO_RESULTS, band_jobs, notes, slurm_jobs
+from helpers_workflow import ROOT
+
+pytestmark = [pytest.mark.cluster, pytest.mark.slow]
+
+
+def test_dask_from_strain_to_report(folder, serial):
+    folder.edit(
+        output="it's <a=b> & (c) é", compute={"backend": "dask", "workers": 2, "partition": "local"}
+    )
+    (folder.path / "slurm").symlink_to(ROOT / "slurm")  # as in a checkout
+    text = folder.run(folder.snakemake(*SLURM))
+    assert f"Report: {folder.output / 'report.html'}" in text
+    folder.assert_same_results(serial)
+    jobs = slurm_jobs(folder)
+    assert len(jobs) == 4  # two chunks and two bands; the rest is trivial and ran locally
+    assert {(job["JobState"], job["Partition"]) for job in jobs} == {("COMPLETED", "local")}
+    assert [job["NumCPUs"] for job in jobs] == ["1", "1", "2", "2"]
+    assert notes(folder, "band_00001", "cores")[0].endswith("for 2 worker(s)")
+
+
+def test_mpi_ranks_on_both_nodes(folder, serial):
+    folder.take(serial, "store")
+    folder.edit(compute={"backend": "mpi", "workers": 2, "nodes": 2})
+    (folder.path / "slurm").symlink_to(ROOT / "slurm")
+    folder.run(folder.snakemake(*SLURM, *UP_TO_RESULTS))
+    folder.assert_same_results(serial)
+    for index in (0, 1):
+        assert [job["NodeList"] for job in band_jobs(folder, index)] == ["n[1-2]"]
+        ranks = notes(folder, folder.band(index).stem, "cores")
+        assert sorted(line.split()[2] for line in ranks) == ["n1,", "n2,"]
+
+
+def test_a_launcher_that_does_not_fit_is_an_error(folder, serial):
+    folder.take(serial, "store", "bands/band_00000.h5")
+    folder.edit(compute={"backend": "mpi", "workers": 2, "mpi_launcher": "srun --mpi=none"})
+    text = folder.run(folder.ulbdm("run", *SLURM, "--retries=0"), status=1)
+    assert "band_00001 failed: The MPI world size is 1, but 2 ranks were asked for" in text
+    assert not folder.band(1).exists()
+
+
+def test_mpi_without_slurm(folder, serial):
+    folder.take(serial, "store", "bands/band_00000.h5")
+    folder.edit(compute={"backend": "mpi"})
+    folder.run(folder.ulbdm("run", "--cores=2", *UP_TO_RESULTS))
+    assert len(notes(folder, "band_00001", "started")) == 2
+    assert not slurm_jobs(folder)
+    folder.assert_same_results(serial)
