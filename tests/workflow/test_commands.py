@@ -17,7 +17,10 @@ from ulbdm_core.config.load import load_config
 from ulbdm_core.errors import UserError
 from ulbdm_core.run.lock import break_lock, lock, unlock
 from ulbdm_core.run.logs import fates
+from ulbdm_core.run.places import settings_path
+from ulbdm_core.run.planning import plan_run
 from ulbdm_core.run.processes import Process
+from ulbdm_core.search.paths import plan_path
 
 
 @pytest.fixture
@@ -63,6 +66,17 @@ def test_status_of_a_run_in_part(ulbdm, folder, serial):
     text = ulbdm("status", "search.yaml")
     assert "band 0 (40 to 60 Hz)  done" in text
     assert "band 1 (60 to 80 Hz)  waiting (file is damaged)" in text
+
+
+def test_status_of_a_run_that_could_not_start_again(ulbdm, folder, serial, capsys):
+    folder.take(serial, "store", "bands")
+    plan_run(folder.config).save(plan_path(folder.output))
+    settings_path(folder.output).parent.mkdir(exist_ok=True)
+    settings_path(folder.output).write_text(folder.config.model_dump_json())
+    folder.edit(simulation=None, channels={"H1": {"files": "gone/*.hdf5"}})
+    with pytest.raises(SystemExit, match="gone"):
+        ulbdm("status", "search.yaml")
+    assert "Bands: 2 done" in capsys.readouterr().out
 
 
 @pytest.mark.parametrize("output", ["a{b}", "$HOME/x", 'a"b', "a\nb", "search.yaml/out"])

@@ -11,8 +11,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def execute(arguments: argparse.Namespace) -> None:
     """Print the state of the run that the file describes now."""
     from ulbdm_core.config.load import load_config
+    from ulbdm_core.errors import UserError
+    from ulbdm_core.run.places import settings_path
     from ulbdm_core.run.planning import plan_run
     from ulbdm_core.run.status import describe_run
+    from ulbdm_core.search.paths import plan_path
+    from ulbdm_core.search.plan_file import Plan
 
     config = load_config(arguments.file)
-    print(describe_run(config, plan_run(config)))
+    try:
+        plan = plan_run(config)
+    except UserError:  # the disk is full, say, or the strain has gone
+        if settings_path(config.output).exists():
+            started = load_config(settings_path(config.output))
+            print("The run as it was last started:")
+            print(describe_run(started, Plan.load(plan_path(config.output))), flush=True)
+        raise
+    print(describe_run(config, plan))

@@ -15,7 +15,11 @@ import traceback
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
 from typing import Any
+
+import psutil
 
 from ulbdm_core.compute.pool import Mapper, available_cores, use_one_thread
 from ulbdm_core.config.root import Config
@@ -53,7 +57,7 @@ def _disk_is_full(error: BaseException | None) -> bool:
     return False
 
 
-def _cause(error: Exception, output: str) -> str:
+def _cause(error: BaseException, output: str) -> str:
     if _disk_is_full(error):
         return f"No space is left on the disk of {output}. Free some and run again."
     if isinstance(error, UserError):
@@ -62,6 +66,21 @@ def _cause(error: Exception, output: str) -> str:
         return "It ran out of memory. Run again, with more memory or fewer `compute.workers`."
     traceback.print_exception(error)
     return f"{type(error).__name__}: {error}"
+
+
+def _unraisable(output: str, event: Any) -> None:
+    """End the job when h5py fails to flush a dataset, for it would go on without those data."""
+    if "h5py" not in f"{event.object} {event.err_msg}":
+        sys.__unraisablehook__(event)
+        return
+    try:
+        for file in psutil.Process().open_files():
+            if file.path.endswith(".part"):
+                os.truncate(file.path, 0)  # makes room for the log
+                Path(file.path).unlink()
+        note("error", _cause(event.exc_value, output))
+    finally:
+        os._exit(1)  # HDF5 crashes if it is left to close that file
 
 
 @contextmanager
@@ -77,6 +96,7 @@ def open_job() -> Iterator[Job]:
     note("cores", f"{available_cores()} on {node}, for {arguments.workers} worker(s)")
     signal.signal(signal.SIGTERM, _stop)
     signal.signal(signal.SIGINT, _stop)
+    sys.unraisablehook = partial(_unraisable, arguments.output)
     use_one_thread()
     try:
         config = Config.model_validate_json(settings_path(arguments.output).read_bytes())

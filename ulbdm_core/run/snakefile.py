@@ -231,6 +231,7 @@ class Search:
 
     def fail(self) -> None:
         """Say why jobs failed, after all that Snakemake has to say."""
+        remove_parts(self.output)
         advice = "The same command again does only what is missing; `ulbdm status` lists it."
         failures = describe_failures(self.config, self.to_make)
         atexit.register(print, f"\n{failures}\n{advice}", file=sys.stderr)

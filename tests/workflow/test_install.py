@@ -1,0 +1,56 @@
+"""Installing into a clean environment, with no extras, and running in another folder."""
+
+import os
+import subprocess
+import sys
+import zipfile
+
+import pytest
+from helpers_workflow import ROOT, TIME_OUT
+
+pytestmark = [pytest.mark.slow, pytest.mark.install]
+
+
+def run(*command, cwd, status=0):
+    environment = {key: value for key, value in os.environ.items() if key != "PYTHONPATH"}
+    environment.pop("PYTHONDONTWRITEBYTECODE", None)
+    done = subprocess.run(
+        command, cwd=cwd, env=environment, capture_output=True, text=True, timeout=TIME_OUT
+    )
+    assert done.returncode == status, done.stdout + done.stderr
+    assert "Traceback" not in done.stderr
+    return done.stdout + done.stderr
+
+
+def built_wheel(folder):
+    run(sys.executable, "-m", "pip", "wheel", "--no-deps", ROOT, cwd=folder)
+    (wheel,) = folder.glob("ulbdm-*.whl")
+    assert "ulbdm_core/share/slurm/config.yaml" in zipfile.ZipFile(wheel).namelist()
+    return wheel
+
+
+def git_url(folder):
+    if not (ROOT / ".git").exists():
+        pytest.skip("this is no git checkout")
+    return f"git+{ROOT.as_uri()}"
+
+
+@pytest.mark.parametrize("source", [built_wheel, git_url])
+def test_init_and_run(tmp_path, source):
+    environment, work = tmp_path / "env", tmp_path / "my work"
+    work.mkdir()
+    run(sys.executable, "-m", "venv", "--without-pip", environment, cwd=tmp_path)
+    pip = [sys.executable, "-m", "pip", "--python", environment / "bin" / "python"]
+    run(*pip, "install", "--no-compile", source(tmp_path), cwd=tmp_path)
+
+    ulbdm = environment / "bin" / "ulbdm"
+    run(ulbdm, "init", cwd=work)
+    assert "1 candidate survived at 100." in run(ulbdm, "run", "config.yaml", cwd=work)
+    assert (work / "results" / "search" / "report.html").stat().st_size > 1e4
+    if source is built_wheel:
+        text = run(ulbdm, "run", "config.yaml", "--profile", "slurm", "--dry-run", cwd=work)
+        assert "site-packages/ulbdm_core/share/slurm" in text
+        text = run(
+            ulbdm, "run", "config.yaml", "--config", "compute={backend: mpi}", cwd=work, status=1
+        )
+        assert "pip install mpi4py" in text
