@@ -48,14 +48,14 @@ class Run:
         self.z = np.zeros(self.weights.shape, complex)
         white = self.rng.standard_normal((len(self.z), 2 * count)).view(complex)
         self.noise = white * np.sqrt(self.weights / 2)
-        self._prepare()
+        self.prepare()
 
     def _weights(self):
         live = noise.switch(self.duty_cycle, self.stretch, 0, self.span, self.rng)(self.seconds)
         level = noise.drifting_level(0.1, 1e5, self.rng)(self.seconds)
         return live * self.step / (2 * level**2)
 
-    def _prepare(self):
+    def prepare(self):
         """The statistic's kernel in lag, and its mean and standard deviation in noise."""
         signal, count = self.signal, len(self.seconds)
         self.lags = self.step * np.arange(min(count, int(4 * self.tau / self.step)))
@@ -150,26 +150,34 @@ class Run:
         return follow_up(self.columns(), self.context(**settings))
 
 
-def random_run(rng, longest=200):
-    """A gappy run of 50 coherence times or more, in one or two channels, at 30 to 1500 Hz."""
-    model = rng.choice(["dark_photon_b", "dark_photon_b", "spin2", "dilaton_acceleration", "axion"])
-    names = [("H1",), ("H1", "L1"), ("H1", "L1"), ("L1", "V1")][rng.integers(4)]
-    frequency = log_uniform(rng, 30, 1500)
-    span = coherence_time(frequency) * log_uniform(rng, 50, longest)
-    stretch = min(log_uniform(rng, 1e4, 5e4), span / 6)
-    return Run(signal_of(model, names), frequency, span, rng, rng.uniform(0.6, 0.9), stretch)
-
-
 def log_uniform(rng, low, high):
     return float(low * (high / low) ** rng.random())
 
 
-def plant_signal(run, snr):
-    """With gains wrong by 3 % and the halo's speeds by 5 %, both rms."""
-    rng = run.rng
+def random_setting(rng):
+    """A signal in one or two channels, a frequency, a span, a duty cycle and a stretch."""
+    model = rng.choice(["dark_photon_b", "dark_photon_b", "spin2", "dilaton_acceleration", "axion"])
+    names = [("H1",), ("H1", "L1"), ("H1", "L1"), ("L1", "V1")][rng.integers(4)]
+    frequency = log_uniform(rng, 30, 1500)
+    span = coherence_time(frequency) * log_uniform(rng, 50, 200)
+    stretch = min(log_uniform(rng, 1e4, 5e4), span / 6)
+    return signal_of(str(model), names), frequency, span, rng.uniform(0.6, 0.9), stretch
+
+
+def random_run(rng):
+    signal, frequency, span, duty_cycle, stretch = random_setting(rng)
+    return Run(signal, frequency, span, rng, duty_cycle, stretch)
+
+
+def real_world(signal, rng):
+    """The signal with the halo's speeds off by 5 %, and channel gains off by 3 %, both rms."""
     halo = standard_halo(0.4, *(np.array([220, 232]) * rng.normal(1, 0.05, 2)))
-    real = Signal(run.signal.model, run.signal.detectors, halo)
-    run.add_signal(snr, rng.uniform(-1, 1) / run.tau, real, rng.normal(1, 0.03, len(run.z)))
+    return Signal(signal.model, signal.detectors, halo), rng.normal(1, 0.03, len(signal.detectors))
+
+
+def plant_signal(run, snr):
+    real, gains = real_world(run.signal, run.rng)
+    run.add_signal(snr, run.rng.uniform(-1, 1) / run.tau, real, gains)
 
 
 def line_shape(rng, kind, tau):

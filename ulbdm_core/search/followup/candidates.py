@@ -80,10 +80,13 @@ def _conclude(row: Row, reasons: list[str]) -> None:
         row.update(status="survived", reason="passed every test")
 
 
-def _leakage(context: Context, frequency: float) -> Leakage:
+def _leakage(context: Context, peaks: Array) -> Leakage:
+    frequency = float(peaks[0])
     gains = autocorrelation(context.signal, frequency, np.zeros(1))[:, 0].real
     resolution = max(context.line.extent(frequency) / 3, 2 / context.span)
-    return leakage_of(context.wide_cut(frequency), gains / gains.max(), resolution)
+    return leakage_of(
+        context.wide_cut(frequency, float(np.ptp(peaks))), gains / gains.max(), resolution
+    )
 
 
 def follow_up(columns: dict[str, Array], context: Context) -> list[Row]:
@@ -98,7 +101,7 @@ def follow_up(columns: dict[str, Array], context: Context) -> list[Row]:
     clusters = find_clusters(snr, threshold, masses)
     widest = 3 * separation
     if len(clusters) > 1 or clusters[0].width * step > widest:
-        leakage = _leakage(context, float(frequency[clusters[0].peak]))
+        leakage = _leakage(context, frequency[[cluster.peak for cluster in clusters]])
         clusters = absorb_leakage(clusters, snr, frequency, leakage, masses)
         widest = max(widest, separation + 1.5 * leakage.width(0.1))
 

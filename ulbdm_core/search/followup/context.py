@@ -53,8 +53,13 @@ class Context:
         coarsening = np.clip(np.sqrt(self.span * extent / 1e4), 1, 1.8)
         return float(min(coarsening / extent, self.span / 16))
 
-    def wide_cut(self, frequency: float) -> Cutout:
-        """A cutout several times as wide as `step` needs, which shows the neighbours too."""
+    def wide_cut(self, frequency: float, reach: float = 0.0) -> Cutout:
+        """A cutout several times as wide as `step` needs, which shows the neighbours too.
+
+        It covers `reach` Hz on each side, as far as the band and a bounded cost allow.
+        """
         step = self.step(frequency)
-        affordable = np.clip(2**16 * step // self.span, 3, 8)
-        return self.cut(frequency, max(step / affordable, 2 / (self.band[1] - self.band[0])))
+        step /= np.clip(2**16 * step // self.span, 3, 8)
+        if reach:
+            step = min(step, max(1 / (3 * reach), self.span / 2**17))
+        return self.cut(frequency, max(step, 2 / (self.band[1] - self.band[0])))

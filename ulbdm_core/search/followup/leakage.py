@@ -1,6 +1,7 @@
 """How gaps spread a peak over frequency, and how to get a loud neighbour out of a cutout."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy import fft, ndimage
@@ -20,14 +21,15 @@ class Leakage:
     offsets: Array
     shares: Array
 
+    @cached_property
+    def _far(self) -> float:
+        return float(np.mean((self.shares * self.offsets**2)[len(self.offsets) // 2 :]))
+
     def __call__(self, offsets: Array) -> Array:
         """Beyond the table, the edges of stretches give an inverse square."""
-        size, half = np.abs(offsets), len(self.offsets) // 2
-        far = np.mean((self.shares * self.offsets**2)[half:])
+        size, end = np.abs(offsets), self.offsets[-1]
         inside = np.interp(size, self.offsets, self.shares)
-        return np.where(
-            size > self.offsets[-1], far / np.maximum(size, self.offsets[-1]) ** 2, inside
-        )
+        return np.where(size > end, self._far / np.maximum(size, end) ** 2, inside)
 
     def width(self, share: float) -> float:
         """The Hz, on both sides together, in which the leakage exceeds `share`."""
@@ -39,7 +41,7 @@ def leakage_of(cutout: Cutout, gains: Array, resolution: float) -> Leakage:
     size = fft.next_fast_len(2 * len(cutout.times), real=True)
     window = gains @ np.abs(fft.rfft(cutout.weights / cutout.weights.max(), size)) ** 2
     bins = 2 * round(resolution * size * cutout.step / 2) + 1
-    shares = ndimage.uniform_filter1d(window, bins, mode="mirror")[: max(size // 4, 2)]
+    shares = ndimage.uniform_filter1d(window, bins, mode="mirror")
     return Leakage(np.arange(len(shares)) / (size * cutout.step), shares / shares[0])
 
 

@@ -5,6 +5,7 @@ mode, ln L = sum_k [p_k x_k / (1 + x_k) - ln(1 + x_k)], where x_k = strength * l
 of mass only shifts the data in frequency, so one diagonalisation serves every mass and strength.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -13,7 +14,8 @@ from scipy import sparse
 
 from ulbdm_core.arrays import Array
 
-_DROP = 1.353  # of the profile likelihood, at the ends of a 90 % interval
+_DEPTH = 7.0  # in ln L below the peak: how far down the grids must reach
+_MOST_ZOOMS = 5
 _LEVEL_STEP = 0.04  # in ln(lambda): modes this close are summed
 _SMALLEST = 1e-9  # of the largest eigenvalue
 
@@ -91,32 +93,32 @@ def _strengths(modes: Modes, power: Array) -> Array:
     return np.linspace(np.log(weakest), np.log(1e3 * (1 + power.sum(axis=1).max())), 33)
 
 
-def _near_peak(grid: Array, profile: Array, drop: float) -> Array:
-    """A finer grid over the part of `grid` where the profile is within `drop` of its peak."""
-    inside = np.flatnonzero(profile >= profile.max() - drop)
-    return np.linspace(grid[max(inside[0] - 1, 0)], grid[min(inside[-1] + 1, len(grid) - 1)], 15)
+def _near_peak(grid: Array, profile: Array) -> Array:
+    """A finer grid over the part of `grid` where the profile is near its peak."""
+    inside = np.flatnonzero(profile >= profile.max() - _DEPTH)
+    return np.linspace(grid[max(inside[0] - 1, 0)], grid[min(inside[-1] + 1, len(grid) - 1)], 19)
 
 
-def _interval(grid: Array, profile: Array, drop: float) -> tuple[float, float, float]:
-    """The peak and the outermost points `drop` below it. A parabola's root is a straight line."""
+def _interval(grid: Array, surface: Array, axis: int) -> tuple[float, float, float]:
+    """The peak along `axis`, and the central 90 % of the likelihood summed over the other axis."""
+    profile = surface.max(axis=1 - axis)
     peak = int(np.argmax(profile))
-    best, top = grid[peak], profile[peak]
+    best = float(grid[peak])
     if 0 < peak < len(grid) - 1:
-        slope = (profile[peak + 1] - profile[peak - 1]) / 2
-        move = slope / (2 * top - profile[peak - 1] - profile[peak + 1])
-        best, top = best + move * (grid[1] - grid[0]), top + min(move * slope, drop) / 2
-    depth = np.sqrt(top - profile)
-    inside = np.flatnonzero(depth <= np.sqrt(drop))
-    sides = ([inside[0], max(inside[0] - 1, 0)], [inside[-1], min(inside[-1] + 1, len(grid) - 1)])
-    low, high = (float(np.interp(np.sqrt(drop), depth[side], grid[side])) for side in sides)
-    return float(best), min(low, best), max(high, best)
+        before, top, after = profile[peak - 1 : peak + 2]
+        best += float((grid[1] - grid[0]) * (after - before) / (2 * (2 * top - before - after)))
+    fine = np.linspace(grid[0], grid[-1], 400)
+    logs = np.interp(fine, grid, np.logaddexp.reduce(surface, axis=1 - axis))
+    total = np.cumsum(np.exp(logs - logs.max()))
+    low, high = np.interp([0.05, 0.95], total / total[-1], fine + (fine[1] - fine[0]) / 2)
+    return best, min(float(low), best), max(float(high), best)
 
 
 def _best_strength(power: Array, counts: Array, levels: Array, logs: Array) -> tuple[Array, Array]:
     """A grid of ln(strength) about the best, and ln L (shift, strength) on it."""
     for _ in range(2):
         surface = log_ratio(power, counts, np.outer(levels, np.exp(logs)))
-        logs = _near_peak(logs, surface.max(axis=0), 8.0)
+        logs = _near_peak(logs, surface.max(axis=0))
     return logs, log_ratio(power, counts, np.outer(levels, np.exp(logs)))
 
 
@@ -130,10 +132,9 @@ def fit(modes: Modes, shifts: Array, kept: float) -> Fit:
     The blocks hold the share `kept` of the signal's correlations. Counting them as independent
     overstates what they tell by about its inverse, so the intervals are widened to match.
     """
-    drop = _DROP / kept
     power = modes.grouped_power(shifts)
     widest = _strengths(modes, power)
-    for _ in range(5):
+    for zooms_left in range(_MOST_ZOOMS, -1, -1):
         trials = [
             (stray, *_best_strength(power, modes.counts, modes.levels + stray, widest))
             for stray in _strays(modes, modes.levels)
@@ -141,18 +142,15 @@ def fit(modes: Modes, shifts: Array, kept: float) -> Fit:
         # Stray power has to earn its place, or it would bias the strength of every faint signal.
         stray, logs, surface = max(trials, key=lambda trial: trial[2].max() - (trial[0] > 0))
         profile = surface.max(axis=1)
-        if np.count_nonzero(profile >= profile.max() - drop) >= 3:
+        if not zooms_left or np.count_nonzero(profile >= profile.max() - _DEPTH) >= 7:
             break
-        scanned, shifts = shifts, _near_peak(shifts, profile, 2 * drop)
+        shifts = _near_peak(shifts, profile)
         power = modes.grouped_power(shifts)
-    else:
-        shifts = scanned
-    best, low, high = np.exp(_interval(logs, surface.max(axis=0), drop))
+    best, low, high = (math.exp(value) for value in _interval(logs, kept * surface, 1))
     excess = best * modes.levels
     excited = float(modes.counts @ (excess / (1 + excess)) ** 2)
-    return Fit(
-        float(profile.max()), _interval(shifts, profile, drop), (best, low, high), excited, stray
-    )
+    shift = _interval(shifts, kept * surface, 0)
+    return Fit(float(profile.max()), shift, (best, low, high), excited, stray)
 
 
 def reshaped(modes: Modes, shifts: Array, exponents: Sequence[float]) -> list[float]:
