@@ -18,6 +18,7 @@ search = Search(workflow, default=Path(workflow.basedir, "config", "demo.yaml"))
 include: "workflow/rules/common.smk"
 include: "workflow/rules/store.smk"
 include: "workflow/rules/bands.smk"
+include: "workflow/rules/injections.smk"
 include: "workflow/rules/results.smk"
 
 

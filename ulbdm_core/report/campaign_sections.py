@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from ulbdm_core.campaign.correlation import correlations
-from ulbdm_core.campaign.jobs import read_trials
 from ulbdm_core.campaign.paths import trials_path
 from ulbdm_core.campaign.schedule import campaign_origin
 from ulbdm_core.campaign.summary import Curve, curves
+from ulbdm_core.campaign.trial_file import read_trials
 from ulbdm_core.config.injections import InjectionsConfig
 from ulbdm_core.errors import UserError
 from ulbdm_core.physics.line import line_of
@@ -83,12 +83,10 @@ def injections(run: Material, findings: Findings) -> Section | None:
     axes.legend_below(ax, 2)
     caption = (
         "The share of signals above threshold at the nearest mass of the bank: measured (points, "
-        "with 68 % intervals) and predicted (lines). Crosses count surviving candidates, at any "
-        "mass nearby."
-        if settings.follow_up
-        else "The share of signals above threshold at the nearest mass of the bank: measured "
-        "(points, with 68 % intervals) and predicted (lines)."
+        "with 68 % intervals) and predicted (lines)."
     )
+    if settings.follow_up:
+        caption += " Crosses count surviving candidates, at any mass nearby."
     blocks += [picture(ax.figure, run.figure_path(findings, "injected_fraction"), caption)]
     shortest = list({curve.statistic: curve for curve in found}.values())
     ax = axes.new_axes(6.0, 4.4, left=1.15)

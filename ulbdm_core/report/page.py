@@ -3,6 +3,7 @@
 A new section is a function that returns a `Section` or None, and one entry in a tuple below.
 """
 
+import re
 from collections.abc import Callable
 from importlib import resources
 from pathlib import Path
@@ -13,7 +14,7 @@ from matplotlib import style
 from ulbdm_core import __version__
 from ulbdm_core.config.root import Config
 from ulbdm_core.files import FORMAT_VERSION, atomic
-from ulbdm_core.report import model_sections, run_sections
+from ulbdm_core.report import campaign_sections, model_sections, run_sections
 from ulbdm_core.report.answers import answers, description
 from ulbdm_core.report.blocks import Picture, Section
 from ulbdm_core.report.candidates import candidates
@@ -27,6 +28,8 @@ MODEL_SECTIONS: tuple[Callable[[Material, Findings], Section | None], ...] = (
     candidates,
     model_sections.p_values,
     model_sections.detection,
+    campaign_sections.injections,
+    campaign_sections.correlation,
 )
 RUN_SECTIONS: tuple[Callable[[Material], Section | None], ...] = (
     run_sections.holes,
@@ -36,16 +39,17 @@ RUN_SECTIONS: tuple[Callable[[Material], Section | None], ...] = (
     run_sections.provenance,
 )
 
+_OPTIONAL = r"(candidate_\d+|snr_incoherent|p_values|detection_fraction)\.(pdf|png)"
 _STYLE = {"font.size": 10.5, "xtick.direction": "in", "ytick.direction": "in"}
 
 
-def _remove_old_panels(run: Material, chapters: dict[str, list[Section]]) -> None:
-    """Delete the figures of candidates that an earlier report showed and this one does not."""
+def _remove_old_figures(run: Material, chapters: dict[str, list[Section]]) -> None:
+    """Delete the figures that an earlier report showed and this one does not."""
     blocks = (block for part in chapters.values() for section in part for block in section.blocks)
     current = {block.path for block in blocks if isinstance(block, Picture)}
     for findings in run.models:
-        for path in run.figure_path(findings, "").glob("candidate_[0-9]*.p[dn][fg]"):
-            if path.with_suffix("") not in current:
+        for path in run.figure_path(findings, "").iterdir():
+            if re.fullmatch(_OPTIONAL, path.name) and path.with_suffix("") not in current:
                 path.unlink()
 
 
@@ -58,7 +62,7 @@ def write_report(config: Config, plan: Plan) -> Path:
             for findings in run.models
         }
         chapters["The run"] = [part for make in RUN_SECTIONS if (part := make(run))]
-    _remove_old_panels(run, chapters)
+    _remove_old_figures(run, chapters)
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ulbdm_core.campaign.schedule import schedule
 from ulbdm_core.config.root import Config
 from ulbdm_core.physics.units import PLANCK
 from ulbdm_core.search.cost import band_cost, chunk_cost, gather_cost
@@ -50,6 +51,8 @@ def describe_plan(config: Config, plan: Plan) -> str:
     chunks = [chunk_cost(plan, i) for i in range(len(plan.chunks))]
     bands = [band_cost(plan, i) for i in range(len(plan.bands))]
     stages = {"conditioning": chunks, "bands": bands, "gather and report": [gather_cost(plan)]}
+    if injections := [job.cost for job in schedule(config, plan)]:
+        stages["injections"] = injections
     seconds = {name: sum(cost.seconds for cost in costs) for name, costs in stages.items()}
     disk = {name: sum(cost.disk_bytes for cost in costs) for name, costs in stages.items()}
     memory = {name: 1e6 * max(cost.memory_mb for cost in costs) for name, costs in stages.items()}
@@ -63,7 +66,8 @@ def describe_plan(config: Config, plan: Plan) -> str:
         ],
         "Jobs": [
             f"{len(chunks) + len(bands) + 3:,}: {len(chunks):,} for time chunks, {len(bands):,} "
-            "for bands, the index, the gather and the report"
+            "for bands, the index, the gather and the report",
+            *[f"{len(injections) + 1:,} more for the injections"] * bool(injections),
         ],
         "Disk": [
             f"{_size(sum(disk.values()))}, of which the band store is {_size(disk['conditioning'])}"

@@ -4,6 +4,8 @@ from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
+from ulbdm_core.campaign.paths import part_path
+from ulbdm_core.campaign.schedule import campaign_origin, schedule
 from ulbdm_core.config.root import Config
 from ulbdm_core.physics.models import MODELS
 from ulbdm_core.run.places import figure_folders, log_path
@@ -12,7 +14,7 @@ from ulbdm_core.run.survey import gather_origin, receipt_path, report_origin
 from ulbdm_core.search.paths import band_path, chunk_path
 from ulbdm_core.search.plan_file import Plan
 
-_FOLDERS = (".", "store", "bands", "state", *MODELS)
+_FOLDERS = (".", "store", "bands", "injections", "state", *MODELS)
 _PART = f".*.{'[0-9a-f]' * 8}.part"
 
 
@@ -30,7 +32,8 @@ def remove_leftovers(config: Config, plan: Plan, to_make: Iterable[Path]) -> Non
     """
     output = Path(config.output)
     remove_parts(output)
-    for place, count in ((chunk_path, len(plan.chunks)), (band_path, len(plan.bands))):
+    counts = len(plan.chunks), len(plan.bands), len(schedule(config, plan))
+    for place, count in zip((chunk_path, band_path, part_path), counts, strict=True):
         for path in place(output, 0).parent.glob("*.h5"):
             number = path.stem.rpartition("_")[2]
             if number.isdecimal() and int(number) >= count and path == place(output, int(number)):
@@ -39,6 +42,7 @@ def remove_leftovers(config: Config, plan: Plan, to_make: Iterable[Path]) -> Non
     for job in ("gather", "partial", *(path.stem for path in to_make)):
         log_path(output, job).unlink(missing_ok=True)
     withdraw(receipt_path(config.output, "gather"), gather_origin(config, plan), output)
+    withdraw(receipt_path(config.output, "injections"), campaign_origin(config, plan), output)
     withdraw(receipt_path(config.output, "report"), report_origin(config, plan), output)
     for model in set(MODELS) - set(config.search.models):
         for folder in (output / model / "figures", output / model):

@@ -16,6 +16,7 @@ from typing import Any
 
 from snakemake.io import ancient
 
+from ulbdm_core.campaign.schedule import Job, schedule
 from ulbdm_core.compute.backends import require_backend
 from ulbdm_core.compute.pool import use_one_thread
 from ulbdm_core.config.document import read_document
@@ -67,6 +68,11 @@ class Search:
         if self._workflow.is_main_process:
             return plan_run(self.config)
         return Plan.load(plan_path(self.output))
+
+    @cached_property
+    def injection_jobs(self) -> list[Job]:
+        """The jobs of the injection campaign, if there is one."""
+        return schedule(self.config, self.plan)
 
     def _look(self) -> None:
         require_backend(self.config.compute)

@@ -5,6 +5,8 @@ from collections import defaultdict
 from itertools import groupby
 from pathlib import Path
 
+from ulbdm_core.campaign.paths import part_path
+from ulbdm_core.campaign.schedule import schedule
 from ulbdm_core.config.root import Config
 from ulbdm_core.run.lock import describe_lock
 from ulbdm_core.run.logs import fates
@@ -77,6 +79,11 @@ def describe_run(config: Config, plan: Plan) -> str:
         name = f"band {first}" if first == last else f"bands {first} to {last}"
         span = f"{plan.bands[first].low:.8g} to {plan.bands[last].high:.8g} Hz"
         lines.append(f"  {name} ({span})  {text}")
+    if parts := [state(part_path(output, i)) for i in range(len(schedule(config, plan)))]:
+        lines.append(f"Injection jobs: {count(parts)}")
+    for i, text in enumerate(parts):
+        if text.startswith(("running", "failed")):
+            lines.append(f"  injection job {i}  {text}")
     for log, fate in known.items():
         verdict = "running" if fate.running else "failed"
         lines.append(f"The job {log.stem}: {verdict}: {fate.detail}\n      log: {log}")

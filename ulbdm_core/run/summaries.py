@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from ulbdm_core.campaign.schedule import campaign_origin
 from ulbdm_core.config.root import Config
 from ulbdm_core.run.places import figure_folders
 from ulbdm_core.run.receipts import write_receipt
@@ -20,6 +21,15 @@ def make_results(config: Config, plan: Plan, partial: bool = False) -> None:
     gather(config, plan, partial)
     files = [output / model / name for model in config.search.models for name in RESULT_FILES]
     write_receipt(receipt, _PARTIAL if partial else gather_origin(config, plan), output, files)
+
+
+def make_injection_tables(config: Config, plan: Plan) -> None:
+    """Gather the files of the injection jobs."""
+    from ulbdm_core.campaign.jobs import gather_injections
+
+    output, receipt = Path(config.output), receipt_path(config.output, "injections")
+    receipt.unlink(missing_ok=True)
+    write_receipt(receipt, campaign_origin(config, plan), output, gather_injections(config, plan))
 
 
 def _figures(config: Config) -> set[tuple[Path, int]]:

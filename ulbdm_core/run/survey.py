@@ -4,6 +4,9 @@ from collections.abc import Callable
 from pathlib import Path
 
 from ulbdm_core import __version__
+from ulbdm_core.campaign.paths import part_path, trials_path
+from ulbdm_core.campaign.schedule import campaign_origin, schedule
+from ulbdm_core.campaign.trial_file import read_trials
 from ulbdm_core.config.root import Config
 from ulbdm_core.data.store import check_chunk, open_store
 from ulbdm_core.errors import UserError
@@ -19,26 +22,34 @@ MISSING, OUTDATED, DAMAGED = "missing", "outdated", "damaged"
 
 def gather_origin(config: Config, plan: Plan) -> str:
     """What the gathered files are made from."""
-    settings = config.model_dump(exclude={"output", "limits", "compute", "report"})
+    unused = {"output", "limits", "compute", "report", "injections", "paper"}
+    settings = config.model_dump(exclude=unused)
     return fingerprint(__version__, settings, [band.origin for band in plan.bands])
 
 
 def report_origin(config: Config, plan: Plan) -> str:
     """What the report is made from."""
-    settings = config.report.model_dump()
-    return fingerprint(gather_origin(config, plan), settings, list(stamps_in(settings)))
+    settings = config.model_dump(include={"report", "paper"})
+    origins = gather_origin(config, plan), campaign_origin(config, plan)
+    return fingerprint(origins, settings, list(stamps_in(settings)))
 
 
 def receipt_path(output: str, stage: str) -> Path:
-    """The receipt for the files of `gather` or `report`."""
+    """The receipt for the files of `gather`, `injections` or `report`."""
     return state_path(output, f"{stage}.receipt")
 
 
 def is_finished(config: Config, plan: Plan) -> bool:
     """Whether the gathered files and the report are whole and of this plan."""
-    return _done(config, "gather", gather_origin(config, plan)) and _done(
-        config, "report", report_origin(config, plan)
+    return (
+        _done(config, "gather", gather_origin(config, plan))
+        and _campaign_done(config, plan)
+        and _done(config, "report", report_origin(config, plan))
     )
+
+
+def _campaign_done(config: Config, plan: Plan) -> bool:
+    return config.injections is None or _done(config, "injections", campaign_origin(config, plan))
 
 
 def _done(config: Config, stage: str, origin: str) -> bool:
@@ -77,12 +88,17 @@ def survey(config: Config, plan: Plan) -> dict[Path, str]:
     to_make = faulty_bands(config, plan)
     searching = bool(to_make)
     summaries = [report_path(output)]
+    injecting: dict[Path, str] = {}
+    if not (campaign_done := _campaign_done(config, plan)):
+        parts = {part_path(output, i): job.origin for i, job in enumerate(schedule(config, plan))}
+        to_make |= (injecting := _faults(parts, read_trials))
+        summaries += [trials_path(output, model) for model in config.search.models]
     if searching or not _done(config, "gather", gather_origin(config, plan)):
         summaries += [search_path(output, model) for model in config.search.models]
-    elif _done(config, "report", report_origin(config, plan)):
+    elif campaign_done and _done(config, "report", report_origin(config, plan)):
         return {}
     to_make |= _faults({index: plan.store_origin}, open_store)
-    if searching or index in to_make:
+    if searching or injecting or index in to_make:
         chunks = {chunk_path(output, i): chunk.origin for i, chunk in enumerate(plan.chunks)}
         if faults := _faults(chunks, check_chunk):
             to_make = {index: OUTDATED} | to_make | faults

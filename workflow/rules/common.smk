@@ -1,5 +1,6 @@
 # Names and functions that the rules share.
 
+from ulbdm_core.campaign.paths import trials_path
 from ulbdm_core.run.places import report_path, search_path
 from ulbdm_core.search.cost import chunk_cost, gather_cost
 from ulbdm_core.search.paths import band_path, chunk_path, store_path
@@ -13,6 +14,7 @@ LOGGED = "{params.command} 2>{log:q} || {{ echo exit status: $? >>{log:q}; exit 
 STORE = store_path(search.output)
 REPORT = report_path(search.output)
 RESULTS = [search_path(search.output, name) for name in search.config.search.models]
+TRIALS = [trials_path(search.output, name) for name in search.config.search.models]
 
 
 wildcard_constraints:
@@ -49,4 +51,4 @@ def gather_inputs(wildcards):
 
 def report_inputs(wildcards):
     store = search.inputs(REPORT, [STORE], settled=True)
-    return [*RESULTS, *store]
+    return [*RESULTS, *(TRIALS if search.config.injections else []), *store]

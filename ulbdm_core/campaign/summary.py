@@ -1,0 +1,133 @@
+"""From a campaign's trials to detection fractions, the spread of limits and their coverage."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from ulbdm_core.arrays import Array
+
+Row = dict[str, Any]
+
+LIMITS = {
+    "limit_minus_2_sigma": -2,
+    "limit_minus_1_sigma": -1,
+    "limit_median": 0,
+    "limit_plus_1_sigma": 1,
+    "limit_plus_2_sigma": 2,
+}
+_COUNTED = ("detection_fraction", "found_fraction", "survived_fraction", "coverage")
+_ENDS = ("", "_low", "_high")
+INJECTION_COLUMNS = (
+    *("statistic", "segment_duration", "coupling", "unit", "injections", "flagged"),
+    "predicted_fraction",
+    *(f"{name}{end}" for name in _COUNTED for end in _ENDS),
+    *("mean_snr", "mean_snr_error", "predicted_snr"),
+    *LIMITS,
+)
+HALF_COLUMNS = (
+    *("statistic", "segment_duration"),
+    *(f"coupling{end}" for end in _ENDS),
+    *("predicted_coupling", "unit", "injections"),
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    """The trials of one statistic and length of segment, as (level, signal), less the `flagged`."""
+
+    statistic: str
+    segment_duration: float
+    levels: Array
+    trials: Array
+    flagged: int
+
+    @property
+    def _key(self) -> Row:
+        return {
+            "statistic": self.statistic,
+            "segment_duration": self.segment_duration,
+            "injections": self.trials.shape[1],
+        }
+
+    def rows(self) -> list[Row]:
+        """One for each level. Couplings and limits are in the grid's unit."""
+        return [
+            self._key | {"coupling": float(level), "flagged": self.flagged} | _measures(trials)
+            for level, trials in zip(self.levels, self.trials, strict=True)
+        ]
+
+    def half_detection(self) -> Row:
+        """The level at which half are detected, with its 68 % interval; NaN beyond the grid."""
+        if not (count := self.trials.shape[1]):
+            return self._key
+        shares = np.clip(0.5 + np.array([0, -0.5, 0.5]) / math.sqrt(count), 0, 1)
+        found = np.quantile(self._crossings(), shares, method="inverted_cdf")
+        row = {f"coupling{end}": _finite(x) for end, x in zip(_ENDS, found, strict=True)}
+        scores = special.ndtri(self.trials["predicted"].mean(axis=1).clip(1e-300, 1 - 1e-15))
+        predicted = np.interp(0, scores[1:], np.log(self.levels[1:]), np.nan, np.nan)
+        return self._key | row | {"predicted_coupling": float(np.exp(predicted))}
+
+    def _crossings(self) -> Array:
+        """Where each signal first exceeds the threshold; its SNR is about linear in level^2."""
+        excess = self.trials["snr"] - self.trials["threshold"]
+        first, each = np.argmax(excess > 0, axis=0), np.arange(excess.shape[1])
+        found = np.where(excess[0] > 0, 0.0, np.inf)
+        first, each = first[first > 0], each[first > 0]
+        below, above = excess[first - 1, each], excess[first, each]
+        squares = self.levels[first - 1] ** 2, self.levels[first] ** 2
+        found[each] = np.sqrt((above * squares[0] - below * squares[1]) / (above - below))
+        return found
+
+
+def _finite(value: float) -> float:
+    return float(value) if math.isfinite(value) else math.nan
+
+
+def wilson(hits: Array) -> tuple[float, float, float]:
+    """The share of hits, and the ends of Wilson's 68 % interval round it."""
+    count, share = len(hits), float(np.mean(hits))
+    half = math.sqrt(count * share * (1 - share) + 0.25)
+    low, high = ((count * share + 0.5 + side * half) / (count + 1) for side in (-1, 1))
+    return share, min(low, share), max(high, share)
+
+
+def _measures(trials: Array) -> Row:
+    if not len(trials):
+        return {}
+    ratios, limits = trials["coupling"] / trials["sensitivity"], trials["upper_limit"]
+    counted = (
+        trials["snr"] > trials["threshold"],
+        trials["found"],
+        trials["survived"],
+        limits >= trials["coupling"],
+    )
+    row: Row = {
+        f"{name}{end}": value
+        for name, hits in zip(_COUNTED, counted, strict=True)
+        for end, value in zip(_ENDS, wilson(hits), strict=True)
+    }
+    shares = special.ndtr(list(LIMITS.values()))
+    spread = np.quantile(limits / trials["unit"], shares, method="inverted_cdf")
+    scatter = np.std(trials["snr"] - ratios**2, ddof=1) if len(trials) > 1 else math.nan
+    return row | dict(zip(LIMITS, spread.tolist(), strict=True)) | {
+        "predicted_fraction": float(trials["predicted"].mean()),
+        "mean_snr": float(trials["snr"].mean()),
+        "mean_snr_error": float(scatter / math.sqrt(len(trials))),
+        "predicted_snr": float(np.mean(ratios**2)),
+    }  # fmt: skip
+
+
+def curves(trials: Array) -> Iterator[Curve]:
+    """Split rows of `trial_file.TRIAL`: coherent first, and long segments before short ones."""
+    levels = np.unique(trials["level"])
+    for statistic in np.unique(trials["statistic"]):
+        for duration in np.unique(trials["segment_duration"])[::-1]:
+            chosen = (trials["statistic"] == statistic) & (trials["segment_duration"] == duration)
+            table = np.sort(trials[chosen], order=["level", "trial"]).reshape(len(levels), -1)
+            clean = table["flags"][0] == 0
+            flagged = int(np.sum(~clean))
+            yield Curve(statistic.decode(), float(duration), levels, table[:, clean], flagged)
