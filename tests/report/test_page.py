@@ -20,6 +20,7 @@ from ulbdm_core.report import run_sections
 from ulbdm_core.report.answers import answers
 from ulbdm_core.report.material import read_material
 from ulbdm_core.report.page import write_report
+from ulbdm_core.search.flags import Flag
 from ulbdm_core.search.gather import gather
 
 TEXT = r"""</title><img src=x> {{ 7 * 7 }} $\nonsense{$ & "é" <b>"""
@@ -142,7 +143,8 @@ def test_a_quiet_run_is_trusted(tmp_path):
 def test_each_doubt_reaches_the_first_screen(tmp_path):
     run = fake_run(tmp_path, search={"tails": "gaussian"})
     run.set_snr(slice(None), 0.8 + correlated_noise(12000, 0))
-    run.columns["flags"][:3000] = 1
+    run.columns["flags"][:3000] = Flag.KNOWN_LINE
+    run.columns["flags"][:100] = Flag.ROLL_OFF
     run.measured_over_given = 2**0.5
     for first in range(4000, 8000, 1000):
         run.plant(first, first + 3, 10.0, "survived")
@@ -153,7 +155,7 @@ def test_each_doubt_reaches_the_first_screen(tmp_path):
     assert trusted.tone == "warning"
     for phrase in (
         *("Gaussian approximation", "p-values disagree", "25% of the masses are flagged"),
-        *("1.41 times the given ASD", "4 candidates survived", "Only 40% of the input"),
+        *("1.41 times the given ASD", "4 candidates survived", "16 kHz files"),
     ):
         assert phrase in text
     table = run_sections.live_time(material).blocks[1]

@@ -8,10 +8,13 @@ from helpers_gather import EV_PER_HZ, fake_run, make_spans
 from matplotlib.figure import Figure
 
 from ulbdm_core.report import axes
+from ulbdm_core.report.curves import Curve
 from ulbdm_core.report.data_figures import draw_live_time, draw_noise
+from ulbdm_core.report.limit_figure import draw_limits
 from ulbdm_core.report.plots import plot_limits, plot_snr
 from ulbdm_core.search.flags import Flag
 from ulbdm_core.search.gather import gather
+from ulbdm_core.search.gathered.envelope import envelope
 from ulbdm_core.search.gathered.results import load_results, results_from_scan
 from ulbdm_core.search.results import NOISE, Scan
 
@@ -59,6 +62,14 @@ def test_limits_stand_at_their_mass_with_its_frequency_above(tmp_path, low, high
         for axis, unit in ((ax.xaxis, 1e-13), (top.xaxis, 1)):
             printed = [float(label.get_text()) * unit for label in axis.get_ticklabels()]
             np.testing.assert_allclose(printed, axis.get_ticklocs(), rtol=1e-11)
+
+
+def test_empty_neyman_limits_hide_no_published_curve(tmp_path):
+    cells = envelope(in_memory(fake_run(tmp_path, masses=100)))
+    cells["expected"][:, 0], cells["median_limit"][5] = 0, 1e-40
+    curve = Curve("spin2", "other", np.array([1e-14, 1e-11]), np.array([1e-26, 1e-26]), "")
+    draw_limits(ax := new(), "spin2", 0.95, {"coherent": cells}, (), [curve])
+    assert 1e-27 < ax.get_ylim()[0] < 1e-26
 
 
 def test_no_line_crosses_a_hole(tmp_path):

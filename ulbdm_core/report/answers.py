@@ -11,7 +11,6 @@ from ulbdm_core.search.gathered import verdict
 from ulbdm_core.search.gathered.limit_curve import coupling_name
 
 NOISE_TOLERANCE = 0.1  # between a given ASD and the median measured one
-LEAST_USED = 0.5  # of a channel's input
 
 
 @dataclass(frozen=True)
@@ -66,9 +65,6 @@ def _data_doubts(run: Material) -> list[tuple[str, str]]:
         if abs(ratio - 1) > NOISE_TOLERANCE:
             text = f"The data show {ratio:.3g} times the given ASD. Correct `asd` or leave it out."
             doubts.append((name, text))
-    for name, account in run.accounts.items():
-        if (used := account.used_seconds / account.input_seconds) < LEAST_USED:
-            doubts.append((name, f"Only {verdict.percent(used)} of the input was used."))
     return doubts
 
 

@@ -48,23 +48,23 @@ def _channels(ax: Axes, bars: dict[str, Any]) -> None:
     ax.set_ylabel("SNR")
 
 
-def _growth(ax: Axes, growth: dict[str, Any], start: float) -> None:
-    name, unit = time_unit(growth["time"][-1] - start)
-    time = (np.array(growth["time"]) - start) / unit
+def _growth(ax: Axes, growth: dict[str, Any], start: float, end: float) -> None:
+    name, unit = time_unit(end - start)
+    time = (np.clip(growth["time"], start, end) - start) / unit
     ax.plot(time, growth["snr"], ".-", color=axes.BLUE, markersize=3, label="Observed")
     ax.plot(time, growth["expected"], color="black", dashes=(3, 1.5), label="Lasting signal")
     ax.set_xlim(left=0)
     ax.set(xlabel=f"Time from the start [{name}]", ylabel="SNR so far")
 
 
-def candidate_figure(candidate: dict[str, Any], start: float) -> Figure:
-    """Draw a candidate's "panel". `start` is the run's, in GPS seconds."""
+def candidate_figure(candidate: dict[str, Any], start: float, end: float) -> Figure:
+    """Draw a candidate's "panel". `start` and `end` are the run's, in GPS seconds."""
     figure, panel = Figure((10.6, 3.1)), candidate["panel"]
     grid = {"left": 0.075, "right": 0.99, "bottom": 0.17, "top": 0.84, "wspace": 0.3}
     plots = figure.subplots(1, 3, width_ratios=(1.6, 0.9, 1.15), gridspec_kw=grid)
     _spectrum(plots[0], panel["spectrum"], candidate["frequency"])
     _channels(plots[1], panel["channels"])
-    _growth(plots[2], panel["growth"], start)
+    _growth(plots[2], panel["growth"], start, end)
     for ax in plots:
         ax.legend(**_LEGEND)
     for ax in plots[1:]:

@@ -50,5 +50,6 @@ def candidates(run: Material, findings: Findings) -> Section:
     for number, row in enumerate(findings.panels[: run.config.report.panels], 1):
         caption = _caption(row, findings.model) + (_GUIDE if number == 1 else "")
         path = run.figure_path(findings, f"candidate_{number}")
-        blocks.append(picture(candidate_figure(row, run.plan.start), path, caption))
+        figure = candidate_figure(row, run.plan.start, run.plan.end)
+        blocks.append(picture(figure, path, caption))
     return Section("Candidates", blocks)

@@ -81,19 +81,23 @@ def draw_limits(
         shown.append(axes.broken(other, holes, other["expected"][:, 2]))
         style = {"color": axes.PURPLE, "linewidth": 1.4, "label": "Expected, incoherent sum"}
         ax.plot(_middles(other, holes), shown[-1], dashes=(1, 1), **style)  # type: ignore[arg-type]
-    shown += _overlay(ax, curves, low, high)
+    published = _overlay(ax, curves, low, high)
     axes.shade_gaps(ax, cells, holes, PLANCK)
 
-    values = np.concatenate(shown)
+    values = np.concatenate(shown + published)
     values = values[np.isfinite(values) & (values > 0)]
     if len(values):
         bottom, top = values.min() / 1.3, values.max() * 1.5
         if np.nanmin(cells["expected"], initial=np.inf) == 0:  # empty Neyman limits
-            bottom = max(bottom, np.nanmin(cells["sensitivity"]) / 5)
+            floors = [np.nanmin(cells["sensitivity"]) / 4, *(part.min() for part in published)]
+            bottom = max(bottom, min(floors) / 1.3)
         ax.set_ylim(bottom, top)
         axes.log_ticks(ax.yaxis, bottom, top)
         ax.fill_between(
             PLANCK * curve[:, 0], curve[:, 1], top, color="#dcebf5", linewidth=0, zorder=0.4
         )
+    else:
+        ax.tick_params("y", which="both", left=False, labelleft=False)
+        ax.text(0.5, 0.5, "Every mass is flagged", transform=ax.transAxes, ha="center")
     level = "Upper" if confidence is None else f"{100 * confidence:g}% upper"
     ax.set_ylabel(f"{level} limit on {axes.coupling_label(model)}")

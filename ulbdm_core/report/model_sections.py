@@ -29,7 +29,7 @@ def exclusion(run: Material, findings: Findings) -> Section:
         "in noise.",
     ]
     if findings.survived:
-        caption.append("Surviving candidates are not flagged, so the limit rises at each.")
+        caption.append("The limit rises at an unflagged surviving candidate.")
     shown = ax.get_legend_handles_labels()[1]
     for curve in curves:
         outside = f"{curve.label} lies outside the searched masses and is not drawn."
@@ -64,7 +64,7 @@ def snr(run: Material, findings: Findings) -> Section:
         for flag, meaning in MEANINGS.items()
         if (count := counts.flags.get(str(flag.name)))
     ]
-    table = Table(("Flag", "Masses", "Share", "The mass"), rows)
+    table = Table(("Flag", "Masses", "Share", "Meaning"), rows)
     return Section(
         "Signal-to-noise ratio", [*blocks, table if rows else Text("No mass is flagged.")]
     )
@@ -77,6 +77,8 @@ def p_values(run: Material, findings: Findings) -> Section:
         passed, reason = verdict.calibration(overview.tally)
         prefix = f"{statistic.capitalize()}: " if len(findings.statistics) > 1 else ""
         blocks.append(Text(prefix + reason, "" if passed else "warning"))
+    if findings.coherent.tally.independent < 1:
+        return Section("Background", blocks)
     ax = axes.new_axes(6.0, 4.8)
     draw_p_values(ax, findings)
     axes.legend_below(ax)

@@ -90,8 +90,15 @@ def doubts(findings: Findings) -> list[str]:
         if not passed:
             reasons.append(reason if statistic == "coherent" else f"Incoherent sum: {reason}")
     flagged = 1 - counts.trusted / counts.masses
-    if flagged > MUCH_FLAGGED:
+    roll_off = counts.flags["ROLL_OFF"] / counts.masses
+    if flagged > max(MUCH_FLAGGED, roll_off + 1e-9):
         reasons.append(f"{percent(flagged)} of the masses are flagged, and have no trusted limit.")
+    if roll_off:
+        reasons.append(
+            f"{percent(roll_off)} of the masses lie where a channel's response is "
+            "not flat. Near the Nyquist frequency that needs a higher sample rate: above 1600 Hz, "
+            "GWOSC's 16 kHz files."
+        )
     if counts.not_finite:
         reasons.append(f"Unflagged masses without a finite result: {counts.not_finite:,}.")
     if findings.survived > MANY_SURVIVORS:
