@@ -1,5 +1,5 @@
 # Twelve simulated hours of H1 and L1, with gaps, a drifting noise level and glitches.
-# The search should find the dark photon at 100.3 Hz and veto the line at 100.7 Hz.
+# The search should find the dark photon at 80.3 Hz and veto the line at 80.7 Hz.
 output: results/demo
 channels:
   H1:
@@ -8,8 +8,8 @@ channels:
     files: results/demo/data/L1.hdf5
 search:
   models: [dark_photon_b]
-  fmin: 100
-  fmax: 101
+  fmin: 80
+  fmax: 81
   band_width: 0.25
 report:
   title: "Demo: a dark photon planted in simulated H1 and L1 data"
@@ -23,6 +23,6 @@ simulation:
   drift: 0.1
   glitch_rate: 2
   signals:
-    - {model: dark_photon_b, frequency: 100.3, coupling: 6e-23}
+    - {model: dark_photon_b, frequency: 80.3, coupling: 8e-23}
   lines:
-    - {frequency: 100.7, amplitude: 5e-25, channels: [H1]}
+    - {frequency: 80.7, amplitude: 5e-25, channels: [H1]}
