@@ -39,7 +39,10 @@ RUN_SECTIONS: tuple[Callable[[Material], Section | None], ...] = (
     run_sections.provenance,
 )
 
-_OPTIONAL = r"(candidate_\d+|snr_incoherent|p_values|detection_fraction)\.(pdf|png)"
+_OPTIONAL = (
+    r"(candidate_\d+|snr_incoherent|p_values|detection_fraction|injected_(fraction|limits)"
+    r"|correlation)\.(pdf|png)"
+)
 _STYLE = {"font.size": 10.5, "xtick.direction": "in", "ytick.direction": "in"}
 
 
