@@ -11,7 +11,7 @@ from ulbdm_core.arrays import Array
 from ulbdm_core.report import axes
 
 
-def _tick(value: float, position: int) -> str:
+def _tick(value: float, position: float) -> str:
     if value >= 1000 and np.log10(value) % 1 == 0:
         return f"$10^{{{np.log10(value):.0f}}}$"
     return ticker.Formatter.fix_minus(f"{value:g}")

@@ -48,7 +48,7 @@ def draw_detection(ax: Axes, findings: Findings, index: int) -> dict[str, float]
             continue
         coupling = COUPLING_RATIOS * cell["sensitivity"]
         fraction = overview.spans["detection_fraction"][cell["span"]]
-        ax.plot(coupling, fraction, line, color=colour, label=statistic.capitalize())
+        ax.plot(coupling, fraction, f".{line}", color=colour, label=statistic.capitalize())
         ends += [coupling[0], coupling[-1]]
         if fraction[0] < 0.5 < fraction[-1]:
             halves[statistic] = float(np.exp(np.interp(0.5, fraction, np.log(coupling))))
