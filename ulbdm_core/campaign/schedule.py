@@ -152,7 +152,7 @@ def schedule(config: Config, plan: Plan) -> list[Job]:
             part = tuple(batches[first::count])
             trials = sum(len(batch.trials) for batch in part)
             follow_ups = 0.3 * trials * searches * settings.follow_up
-            size = 200.0 * trials * searches + 1e4
+            size = 100.0 * trials * searches + 1e4
             cost = Cost(1 + len(part) * seconds + follow_ups, search.memory_mb, size)
             jobs.append(Job(model, part, cost, fingerprint(origin, model, first, count)))
     return jobs

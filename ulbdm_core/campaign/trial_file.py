@@ -13,19 +13,20 @@ _KIND = "campaign"
 # One row per signal, statistic, length of segment and coupling. `level` is the grid's value, and
 # `coupling` = `level` * `unit`. `snr` to `upper_limit` are those of the nearest mass of the bank;
 # `sensitivity` and `flags` are its values without the signal. `found` and `survived` are 1 or 0 for
-# the coherent SNR with follow-up, and else NaN.
+# the coherent SNR with follow-up, and else NaN. `reason` is the start of a vetoed signal's.
 TRIAL = np.dtype(
     [("trial", "i8"), ("statistic", "S10"), ("flags", "u2")]
     + [(name, "f8") for name in ("segment_duration", "frequency", "level", "unit", "coupling")]
     + [(name, "f8") for name in ("snr", "log10_p", "threshold", "upper_limit", "sensitivity")]
     + [(name, "f8") for name in ("predicted", "found", "survived")]
+    + [("reason", "S120")]
 )
 
 
 def write_trials(path: Path, origin: str, trials: Array) -> None:
     """Write rows of `TRIAL`, with checksums."""
     with create_hdf5(path, _KIND, origin) as file:
-        file.create_dataset("trials", data=trials, fletcher32=True)
+        file.create_dataset("trials", data=trials, fletcher32=True, compression="gzip")
 
 
 def read_trials(path: Path, origin: str | None) -> Array:

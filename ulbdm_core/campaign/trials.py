@@ -61,15 +61,17 @@ def _predicted(scan: Scan, frequencies: Array, ratios: Array, false_alarms: floa
     return special.ndtr((1 - share) * scores[each, above - 1] + share * scores[each, above])
 
 
-def _fates(search: Search, scan: Scan, frequency: float) -> tuple[bool, bool]:
-    """Whether a signal is a candidate, and whether that survives."""
+def _fate(search: Search, scan: Scan, frequency: float) -> tuple[bool, bool, bytes]:
+    """Whether a signal is a candidate, whether that survives, and if not, why."""
     reach = search.tiling.line.extent(frequency) + 2 / search.design.run.span
     near = [
-        row["status"]
+        row
         for row in scan.candidates
         if row["frequency_low"] - reach <= frequency <= row["frequency_high"] + reach
     ]
-    return bool(near), "survived" in near
+    if not near or any(row["status"] == "survived" for row in near):
+        return bool(near), bool(near), b""
+    return True, False, max(near, key=lambda row: row["snr"])["reason"].encode("ascii", "replace")
 
 
 def _blank_rows(batch: Batch, null: Scan, nearest: Array) -> Array:
@@ -140,7 +142,7 @@ def run_batch(
                 ratios, p = rows["coupling"] / rows["sensitivity"], _false_alarms(each, statistic)
                 rows["predicted"] = _predicted(null[statistic], frequencies, ratios, p)
                 if settings.follow_up and statistic == "coherent":
-                    fates = [_fates(each, scan, f) for f in batch.frequencies]
-                    rows["found"], rows["survived"] = np.transpose(fates)
+                    fates = [_fate(each, scan, f) for f in batch.frequencies]
+                    rows["found"], rows["survived"], rows["reason"] = zip(*fates, strict=True)
                 found.append(rows)
     return np.concatenate(found)
