@@ -25,7 +25,9 @@ SPAN = 12000  # 6.5 coherence times of 1857 s, at 1 kHz
 
 def incoherent_columns(search):
     scans = join([search_tile(search, tile) for tile in search.design.tiles]).scans
-    return scans[f"{MODEL}/incoherent"].columns
+    coherent, incoherent = (scans[f"{MODEL}/{name}"].columns for name in ("coherent", "incoherent"))
+    np.testing.assert_array_equal(incoherent["frequency"], coherent["frequency"])
+    return incoherent
 
 
 @pytest.mark.parametrize("duration", [200, 1500, 3000])

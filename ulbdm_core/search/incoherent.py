@@ -101,7 +101,7 @@ def sum_segments(data: SubBand, duration: float) -> Sums:
 def _span_scan(sums: Sums, signal: Signal, inference: Inference, first: int, stop: int) -> Scan:
     data, tile, line = sums.data, sums.data.tile, sums.data.tiling.line
     low, high = tile.low + first * tile.step, tile.low + stop * tile.step
-    frequencies = low + tile.step * (np.arange(first, stop) - first + 0.5)
+    frequencies = tile.frequencies[first:stop]
     psd = data.noise(frequencies, "psd")
     span = Span(signal, line, data.exposure, data.angle, np.median(psd, axis=1), low, high)
     spread = (np.arange(sums.bins) - (sums.bins - 1) / 2) / sums.duration
