@@ -4,12 +4,12 @@ channels: [conda-forge, bioconda, nodefaults]
 dependencies:
   - python >=3.11
   - pip
-  - numpy >=2.0
-  - scipy >=1.13
+  - numpy >=2.4.5
+  - scipy >=1.15
   - h5py >=3.11
   - pyerfa >=2.0.1.3
-  - pydantic >=2.7
-  - pyyaml >=6.0.1
+  - pydantic >=2.11
+  - pyyaml >=6.0.3
   - igwn-segments >=2.0
   - matplotlib-base >=3.9
   - jinja2 >=3.1

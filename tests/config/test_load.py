@@ -61,6 +61,8 @@ SAME = {
     "crlf": TEXT.replace("\n", "\r\n"),
     "blank lines": "\n" + TEXT.replace("\n", "\n \t\n"),
     "tabs": re.sub(r"(?m)^(  )+", lambda at: "\t" * (len(at[0]) // 2), TEXT).replace(": ", ":\t"),
+    "one tab": TEXT.replace("    asd: 1e", "\tasd: 1e"),
+    "one tab in front": TEXT.replace("    files: data", "\tfiles: data"),
     "no-break spaces": re.sub(r"(?m)^ +|(?<=:) ", lambda at: "\xa0" * len(at[0]), TEXT),
     "upper-case keys": re.sub(r"\w+:", lambda at: at[0].upper(), TEXT),
     "lower-case channels": TEXT.replace(" H1:", " h1:").replace("K1:MICH", "k1:Mich"),

@@ -5,6 +5,7 @@ every scalar stays text until the key that holds it says what it is.
 """
 
 import re
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -38,10 +39,13 @@ class _Repeated(yaml.MarkedYAMLError):
     """A key that stands twice in one section."""
 
 
-def _plain_spaces(text: str) -> str:
-    """Tabs, and the no-break spaces of text pasted from a page, as the spaces that YAML needs."""
+def _parse(text: str) -> Any:
+    """Read no-break spaces as spaces, and tabs as 8 or 4 wide, whichever makes the lines fit."""
     text = re.sub(r"(?m)(^|:|-)([ \t\xa0]+)", lambda at: at[1] + at[2].replace("\xa0", " "), text)
-    return text.expandtabs(8)
+    if "\t" in text:
+        with suppress(yaml.YAMLError):
+            return yaml.load(text.expandtabs(8), _Loader)
+    return yaml.load(text.expandtabs(4), _Loader)
 
 
 def read_document(path: str | Path) -> dict[str, Any]:
@@ -49,8 +53,9 @@ def read_document(path: str | Path) -> dict[str, Any]:
     path = Path(path)
     if not path.is_file():
         raise UserError(f"{path}: there is no such configuration file. `ulbdm init` writes one.")
+    text = read_text(path)
     try:
-        document = yaml.load(_plain_spaces(read_text(path)), _Loader)
+        document = _parse(text)
     except yaml.MarkedYAMLError as error:
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
         cure = (
@@ -60,9 +65,7 @@ def read_document(path: str | Path) -> dict[str, Any]:
             "before, and put quotes round a value that starts with one of * [ { % @ or holds ': '."
         )
         raise UserError(f"{path}{line}: {error.problem}. {cure}") from None
-    except (yaml.YAMLError, ValueError) as error:
-        if isinstance(error, UserError):
-            raise
+    except (yaml.YAMLError, ValueError):
         raise UserError(f"{path} is not YAML text. `ulbdm init` writes an example.") from None
     if not isinstance(document, dict):
         raise UserError(f"{path} holds no `key: value` lines. `ulbdm init` writes an example.")
