@@ -128,7 +128,7 @@ def test_gwpy_hdf5_from_a_fractional_second(real_data, site):
     path = real_data / f"gwpy/{site}_O1_112s_1024Hz_gwpy.hdf5"
     inventory = inventory_of(path, site)
     (block,) = Reader(inventory).read(*inventory.live[0])
-    assert (block.start, inventory.trusted) == (Fraction("1126259406.4"), (0, 400))
+    assert (block.start, inventory.trusted) == (Fraction("1126259406.4"), (0, 409.6))
     with h5py.File(path, locking=False) as file:
         np.testing.assert_array_equal(block.samples, file[f"{site}:STRAIN"])
 

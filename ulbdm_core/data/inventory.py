@@ -23,9 +23,11 @@ from ulbdm_core.files import fingerprint
 
 __all__ = ["Inventory", "input_files", "take_inventory"]
 
-# The share of the Nyquist frequency below which an anti-alias filter is taken to be flat. It is
-# that of GWOSC's 4096 Hz strain, 1600 Hz.
-FLAT_SHARE = 1600 / 2048
+
+def flat_band(rate: float) -> tuple[float, float]:
+    """Where the anti-alias filter of real samples is taken to be flat: as far as that of
+    `scipy.signal.decimate`, or at GWOSC's usual rate as far as GWOSC's."""
+    return 0.0, 1600.0 if rate == 4096 else 0.8 * rate / 2
 
 
 @dataclass(frozen=True)
@@ -142,7 +144,7 @@ def _index(channel: str, config: ChannelConfig) -> Inventory:
         center, band, flat = baseband.frequencies(spectrum, pieces[0].count / pieces[0].rate)
         pieces = baseband.on_common_grid(pieces)
     elif center is None:
-        band, flat = (0.0, rate / 2), (0.0, FLAT_SHARE * rate / 2)
+        band, flat = (0.0, rate / 2), flat_band(rate)
     else:
         band = flat = (center - rate / 2, center + rate / 2)
     band = max(band[0], 0.0), band[1]

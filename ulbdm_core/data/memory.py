@@ -7,7 +7,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from ulbdm_core.data.inventory import FLAT_SHARE, Inventory
+from ulbdm_core.data.inventory import Inventory, flat_band
 from ulbdm_core.data.reader import Block
 from ulbdm_core.errors import UserError
 from ulbdm_core.physics.fourier import Series
@@ -56,7 +56,8 @@ def memory_channel(name: str, parts: Sequence[Series]) -> MemoryChannel:
     rate = Fraction(parts[0].sample_rate).limit_denominator(10**6)
     blocks: list[Block] = []
     for block in sorted((b for part in parts for b in _blocks(part, rate)), key=lambda b: b.start):
-        gap = (block.start - blocks[-1].start) * rate - len(blocks[-1].samples) if blocks else 1
+        last = blocks[-1] if blocks else None
+        gap = float((block.start - last.start) * rate - len(last.samples)) if last else 1.0
         if abs(gap) < 1e-2:
             blocks[-1] = Block(blocks[-1].start, np.append(blocks[-1].samples, block.samples))
         elif gap < 0:
@@ -74,7 +75,7 @@ def memory_channel(name: str, parts: Sequence[Series]) -> MemoryChannel:
         center_frequency=centre,
         reference_time=parts[0].reference_time,
         band=band,
-        trusted=(0.0, FLAT_SHARE * half) if centre is None else band,
+        trusted=flat_band(float(rate)) if centre is None else band,
         live=live,
         input_seconds=sum(end - start for start, end in live),
         left_out={},

@@ -13,6 +13,9 @@ from scipy import ndimage, special
 from ulbdm_core.arrays import Array
 
 _OUTLIER = 1e-4  # the chance that noise passes for a line in one bin
+_CORE = 0.6  # of a signal's power, at least, lies within the hole
+_LOUD = 50  # times the noise, in one bin
+_FAR = 5  # windows
 _THIN = 0.35  # of a full window; one side alone is half
 
 
@@ -73,15 +76,29 @@ def _lines(ratio: Array, dof: tuple[float, float], width: int) -> Array:
     return np.asarray(hit[labels])
 
 
-def _hold(line: Array, power: Array) -> Array:
-    """For each bin the one whose estimate it takes: its own, or that at the peak of its line.
+def _hold_across_lines(
+    shape: Shape, power: Array, trend: Array, median: float, window: Window
+) -> None:
+    """Give all bins of a line the estimate at its peak.
 
+    `power` is divided by the `trend`, and `median` is that of noise over its mean.
     Whitening that varied across a loud line would smear it in time, beyond the kernel's lags.
     """
-    source = np.arange(len(line))
-    for first, stop in np.flatnonzero(np.diff(line, prepend=False, append=False)).reshape(-1, 2):
-        source[first:stop] = first + np.argmax(power[first:stop])
-    return source
+    hole, far = window.hole, _FAR * (window.hole + window.side)
+    edges = np.flatnonzero(np.diff(shape.line, prepend=False, append=False))
+    for first, stop in edges.reshape(-1, 2):
+        peak = first + np.argmax(power[first:stop])
+        level = shape.power[peak] / trend[peak]
+        if power[peak] > _LOUD * level:
+            # Gaps spread a loud line into its own window, but hardly beyond.
+            around = slice(max(0, peak - far), peak + far)
+            clean = power[around][~shape.line[around]]
+            level = min(level, np.median(clean) / median) if len(clean) else level
+        # A hump or a forest of lines is wider than a signal: noise that no window can follow.
+        core = power[max(first, peak - hole) : min(stop, peak + hole + 1)]
+        hump = stop - first > 4 * hole and core.sum() < _CORE * power[first:stop].sum()
+        shape.power[first:stop], shape.filled[first:stop] = level * trend[peak], shape.filled[peak]
+        shape.rough[first:stop] = hump or shape.rough[peak]
 
 
 def estimate_shape(
@@ -91,7 +108,8 @@ def estimate_shape(
     power = np.maximum(power, 1e-20 * power.max())
     trend = _trend(frequencies, _typical(power, window))
     power = power / trend
-    typical = _typical(power, window) * dof[0] / special.gammaincinv(dof[0], 0.5)
+    median = special.gammaincinv(dof[0], 0.5) / dof[0]
+    typical = _typical(power, window) / median
     line = _lines(power / typical, dof[:2], window.signal)
     # Summing ratios keeps the digits of a quiet stretch that follows a far louder one.
     scale = np.median(typical)
@@ -106,5 +124,6 @@ def estimate_shape(
     error = np.sqrt(window.side / dof[2] * (1 / lower + 1 / upper))
     uneven = (np.minimum(*counts) > 0) & (step > np.maximum(5 * error, 0.3))
     filled = total / (2 * window.side)
-    rough, source = uneven | (filled < _THIN) | (mean > 1e8 * scale), _hold(line, power)
-    return Shape((mean * trend)[source], filled[source], rough[source], line)
+    shape = Shape(mean * trend, filled, uneven | (filled < _THIN) | (mean > 1e8 * scale), line)
+    _hold_across_lines(shape, power, trend, median, window)
+    return shape

@@ -18,7 +18,6 @@ from ulbdm_core.physics.signal import Signal
 from ulbdm_core.physics.units import Conventions
 
 Noise: TypeAlias = float | str | os.PathLike[str] | tuple[ArrayLike, ArrayLike]
-_Value = TypeVar("_Value")
 _Section = TypeVar("_Section", bound=Section)
 
 
@@ -41,9 +40,7 @@ def make_signal(
     return signal
 
 
-def per_channel(
-    value: _Value | Mapping[str, _Value], signal: Signal, argument: str
-) -> list[_Value | None]:
+def per_channel(value: Any, signal: Signal, argument: str) -> list[Any]:
     """One value for all channels, or a dictionary by name, in the order of the signal's."""
     names = [each.name for each in signal.detectors]
     if not isinstance(value, Mapping):

@@ -33,7 +33,7 @@ class Signal:
     @cached_property
     def _orders(self) -> tuple[int, ...]:
         """The numbers of gradients in the channels' terms, which no frequency changes."""
-        orders = set()
+        orders: set[int] = set()
         for channel in self.detectors:
             frequency = 1.0 if channel.response is None else channel.response[-1, 0]
             terms = self.model.terms(channel, frequency, self.conventions)

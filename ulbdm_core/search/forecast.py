@@ -79,7 +79,7 @@ def reach(
         tables = inference.tables(
             coherent_distribution(*span.spectrum(frequency), gaussian=inference.gaussian)
         )
-        ratios = np.geomspace(*COUPLING_RATIOS[[0, -1]], 1000)
+        ratios = np.geomspace(COUPLING_RATIOS[0], COUPLING_RATIOS[-1], 1000)
         half = np.interp(0.5, tables.detection_fraction(ratios**2), ratios)
         rows.append((variance**-0.25, tables.expected[2] ** 0.5, tables.threshold, half))
     sensitivity, limit, threshold, half = np.transpose(rows)

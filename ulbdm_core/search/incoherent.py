@@ -20,13 +20,14 @@ from ulbdm_core.search.results import Scan, join_scans
 from ulbdm_core.search.subband import SubBand
 from ulbdm_core.search.tiling import Tiling
 from ulbdm_core.statistic.bank import bank_step
-from ulbdm_core.statistic.power_sum import captured, strongest, summed_power
+from ulbdm_core.statistic.power_sum import captured, lag_window, strongest, summed_power
 from ulbdm_core.statistic.span import Span
 from ulbdm_core.statistic.tails import incoherent_distribution
 from ulbdm_core.statistic.traces import first_trace
 
 _SPAN = 0.02  # of the frequency, over which one distribution serves
 _SHORTEST = 0.1  # of the fullest segment: less live time than this is left out
+_PARTS = 8  # of a segment per inverse line width, in which its gaps are resolved
 _WHOLE = 0.9  # of a segment: with less live time its neighbouring bins are not independent
 
 
@@ -42,7 +43,8 @@ def incoherent_trials(design: Design, tiling: Tiling) -> int:
 @dataclass(frozen=True, eq=False)
 class Sums:
     """The channels' power less its mean in noise, summed over `segments` of `duration` seconds, at
-    `frequencies`. `data` keeps only those segments' weights."""
+    `frequencies`. `data` keeps only those segments' weights, and `windows` has each channel's
+    `lag_window`."""
 
     data: SubBand
     frequencies: Array
@@ -50,6 +52,7 @@ class Sums:
     segments: Array
     duration: float
     bins: int
+    windows: Array
 
 
 def _segments(data: SubBand, channel: Whitened, first: int, count: int, size: int) -> Array:
@@ -92,10 +95,14 @@ def sum_segments(data: SubBand, duration: float) -> Sums:
     channels = [
         replace(c, weights=c.weights * u[which]) for c, u in zip(data.channels, used, strict=True)
     ]
-    segments = np.sum(used, axis=1)
-    return Sums(
-        replace(data, channels=channels), frequencies, np.asarray(excess), segments, duration, bins
-    )
+    parts = math.ceil(_PARTS * duration * line.extent(data.tile.high))
+    fine = np.linspace(edges[0], edges[-1], parts * len(rows[0]) + 1)
+    windows = [
+        lag_window(data.weighted_seconds(index, fine).reshape(-1, parts)[u])
+        for index, u in enumerate(used)
+    ]
+    kept, segments = replace(data, channels=channels), np.sum(used, axis=1)
+    return Sums(kept, frequencies, np.asarray(excess), segments, duration, bins, np.array(windows))
 
 
 def _span_scan(sums: Sums, signal: Signal, inference: Inference, first: int, stop: int) -> Scan:
@@ -107,8 +114,10 @@ def _span_scan(sums: Sums, signal: Signal, inference: Inference, first: int, sto
     spread = (np.arange(sums.bins) - (sums.bins - 1) / 2) / sums.duration
     nodes, seen = np.array([low, (low + high) / 2, high]), []
     for node in nodes:
-        kept = captured(signal, node, sums.duration, line.mean * node + spread, data.grid.rate)
-        seen.append(first_trace(data.exposure, span.coefficients(node), signal.harmonics, kept))
+        comb, coefficients = (line.mean * node, sums.bins), span.coefficients(node)
+        kept = captured(signal, node, sums.windows, sums.duration, comb, data.grid.rate)
+        traces = [first_trace(data.exposure, coefficients, signal.harmonics, k) for k in kept]
+        seen.append(np.diagonal(traces))
     share = seen[1].sum() / span.means(span.coefficients(nodes[1])).sum()
 
     dof = data.noise_dof(sums.segments, low, high)

@@ -88,7 +88,8 @@ def _data_flags(search: Search, data: SubBand, scales: NoiseScales) -> Array:
         mark(Flag.ROLL_OFF, whitened.band[1], 2 * tile.high, half)
         edges = np.flatnonzero(np.diff(whitened.rough, prepend=False, append=False))
         for first, stop in edges.reshape(-1, 2):
-            mark(Flag.ROUGH_NOISE, *whitened.frequencies[[first, stop - 1]], pad=scales.resolution)
+            low, high = whitened.frequencies[[first, stop - 1]]
+            mark(Flag.ROUGH_NOISE, low, high, scales.resolution)
     return flags
 
 

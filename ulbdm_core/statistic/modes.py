@@ -87,7 +87,7 @@ def eigenvalues(
     """
     coefficients = coefficients / traces[1] ** 0.25
     modes = traces[0] ** 2 / traces[1]
-    live = np.count_nonzero(exposure.seconds)
+    live = int(np.count_nonzero(exposure.seconds))
     factor = max(1, min(int(1 / (extent * exposure.step)), live // _FINE_ROWS))
     weights, centroids = _merge(exposure, factor)
     channel, which = np.nonzero(weights > 0)

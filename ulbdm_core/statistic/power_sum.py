@@ -1,13 +1,13 @@
 """The paper's incoherent sum, for all frequencies of a sub-band at once."""
 
 import numpy as np
-from scipy import fft
+from scipy import fft, special
 
 from ulbdm_core.arrays import Array
 from ulbdm_core.physics.signal import Signal
 
 _OVERSAMPLING = 64  # of a segment's bins; linear interpolation then errs by 1e-3 of the scatter
-_LAGS = 257
+_LAGS = 256
 
 
 def summed_power(segments: Array, variances: Array) -> Array:
@@ -23,17 +23,39 @@ def summed_power(segments: Array, variances: Array) -> Array:
     return np.asarray(fft.irfft(lagged, _OVERSAMPLING * size) * (_OVERSAMPLING / 2))
 
 
+def lag_window(seconds: Array) -> Array:
+    """How a channel's segments weigh each lag, from their weighted `seconds` as (segment, part).
+
+    It is given at each part's length from no lag to a whole segment, and is linear in between.
+    Without gaps it falls from 1 to 0; a segment with gaps resolves less.
+    """
+    parts, totals = seconds.shape[1], seconds.sum(axis=1)
+    if not len(totals):
+        return np.zeros(parts + 1)
+    power = (1 / totals) @ np.abs(fft.rfft(seconds, 2 * parts)) ** 2
+    return np.asarray(fft.irfft(power)[: parts + 1] * parts / totals.sum())
+
+
 def captured(
-    signal: Signal, frequency: float, duration: float, offsets: Array, rate: float
+    signal: Signal,
+    frequency: float,
+    windows: Array,
+    duration: float,
+    bins: tuple[float, int],
+    rate: float,
 ) -> Array:
-    """The part of the components' power that falls in a segment's bins at `offsets` Hz from the
-    mass. It takes the place of their correlation at no lag in Tr[N^-1 H]."""
-    lags = np.linspace(-duration, duration, 2 * _LAGS * len(offsets) + 1)
-    window = (1 - np.abs(lags) / duration) * (lags[1] - lags[0]) / duration
-    window = window * np.exp(-2j * np.pi * lags[:, None] * offsets).sum(axis=1)
+    """For each channel's `lag_window`, the part of the components' power that falls in a segment's
+    `bins`: (Hz from the mass to their middle, count). It takes the place of the components'
+    correlation at no lag in Tr[N^-1 H]."""
+    (middle, count), parts = bins, windows.shape[1] - 1
+    steps = parts * max(4, _LAGS // parts)
+    shares = np.linspace(-1, 1, 2 * steps + 1)
+    lags = shares * duration
+    weights = np.array([np.interp(np.abs(shares) * parts, range(parts + 1), w) for w in windows])
+    comb = count * special.diric(2 * np.pi * shares, count) * np.exp(-2j * np.pi * middle * lags)
     turns = np.exp(0.5j * rate * lags[:, None] * signal.harmonics)
-    kernel = signal.correlation(frequency * lags)
-    return np.asarray(np.einsum("l,lp,lq,lpq->pq", window, turns, turns, kernel))
+    kernel = signal.correlation(frequency * lags) * turns[:, :, None] * turns[:, None, :]
+    return np.tensordot(weights * comb / steps, kernel, 1)
 
 
 def strongest(values: Array, counts: Array, share: float) -> tuple[Array, Array]:
