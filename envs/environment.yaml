@@ -11,7 +11,7 @@ dependencies:
   - pydantic >=2.11
   - pyyaml >=6.0.3
   - igwn-segments >=2.0
-  - matplotlib-base >=3.9
+  - matplotlib-base >=3.10
   - jinja2 >=3.1
   - threadpoolctl >=3.5
   - psutil >=6.0
@@ -19,7 +19,7 @@ dependencies:
   - snakemake-minimal >=9.27,<10
   - snakemake-executor-plugin-slurm >=2.8
   # frames and SFTs
-  - gwpy >=4.0
+  - gwpy >=4.1
   - python-lalframe
   - python-lalpulsar
   # MPI

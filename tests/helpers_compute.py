@@ -55,6 +55,13 @@ def killed_1(number):
     _fail_at(1, number, lambda: os.kill(os.getpid(), signal.SIGKILL))
 
 
+def killed_parent(number):
+    """The job's own process dies, while its Dask workers go on."""
+    if number == 0:
+        psutil.Process().parent().kill()
+    time.sleep(600)
+
+
 def survivors(mark):
     """The live processes that inherited this mark, once they have had time to end."""
     deadline = time.monotonic() + 10

@@ -1,6 +1,7 @@
 """The serial and Dask backends, with real worker processes."""
 
 import json
+import signal
 import socket
 
 import pytest
@@ -39,6 +40,11 @@ def test_a_failing_worker_ends_the_job(task, message):
     assert done.returncode == 1
     assert message in done.stderr.splitlines()[-1]
     assert done.stderr.splitlines()[-1].startswith("UserError")
+
+
+@pytest.mark.slow
+def test_no_worker_outlives_a_killed_job():
+    assert run_tasks({"backend": "dask"}, "killed_parent", 2).returncode == -signal.SIGKILL
 
 
 @pytest.mark.slow

@@ -51,8 +51,8 @@ class DaskPool:
         self._running: dict[Future, int] = {}
 
     def size(self) -> int:
-        """The threads that the scheduler has now."""
-        return max(1, sum(self._client.nthreads().values()))
+        """Two for each thread, so that none idles while its last result travels."""
+        return 2 * max(1, sum(self._client.nthreads().values()))
 
     def start(self, number: int, function: Callable[[Any], Any], task: Any) -> None:
         """Submit a task."""

@@ -8,7 +8,7 @@ from threadpoolctl import threadpool_limits
 
 Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
 
-BACKLOG = 4  # results per worker that may wait for an earlier, slower task
+BACKLOG = 3  # results that may wait for an earlier, slower task, for each task under way
 
 _THREAD_SETTINGS = (
     "OMP_NUM_THREADS",
@@ -22,10 +22,10 @@ class Pool(Protocol):
     """Workers that each run one task at a time."""
 
     def size(self) -> int:
-        """How many tasks can run at once."""
+        """How many tasks may be under way at once."""
 
     def start(self, number: int, function: Callable[[Any], Any], task: Any) -> None:
-        """Hand a task to a free worker."""
+        """Hand a task to the workers."""
 
     def finished(self) -> tuple[int, Any]:
         """Wait for any task and give its number and result, or raise what it raised."""
