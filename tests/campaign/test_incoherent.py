@@ -81,10 +81,10 @@ def test_it_is_calibrated_in_noise_with_gaps(duration, width, span, known):
     ("duration", "width", "noise", "known", "gaps"),
     [
         (200, 6, "simulated", True, False),
-        (2000, 6, "data", False, True),
+        (4000, 6, "data", False, True),
         pytest.param(200, 6, "simulated", False, True, marks=pytest.mark.campaign),
         pytest.param(2000, 6, "simulated", True, True, marks=pytest.mark.campaign),
-        pytest.param(4000, 6, "data", False, True, marks=pytest.mark.campaign),
+        pytest.param(2000, 6, "data", False, True, marks=pytest.mark.campaign),
         pytest.param(SPAN, 6, "data", True, False, marks=pytest.mark.campaign),
     ],
 )

@@ -20,7 +20,7 @@ from ulbdm_core.search.results import Scan, join_scans
 from ulbdm_core.search.subband import SubBand
 from ulbdm_core.search.tiling import Tiling
 from ulbdm_core.statistic.bank import bank_step
-from ulbdm_core.statistic.power_sum import captured, lag_window, strongest, summed_power
+from ulbdm_core.statistic.power_sum import captured, lag_window, look_up, strongest, summed_power
 from ulbdm_core.statistic.span import Span
 from ulbdm_core.statistic.tails import incoherent_distribution
 from ulbdm_core.statistic.traces import first_trace
@@ -42,12 +42,13 @@ def incoherent_trials(design: Design, tiling: Tiling) -> int:
 
 @dataclass(frozen=True, eq=False)
 class Sums:
-    """The channels' power less its mean in noise, summed over `segments` of `duration` seconds, at
-    `frequencies`. `data` keeps only those segments' weights, and `windows` has each channel's
-    `lag_window`."""
+    """The channels' power less its mean in noise, summed over `segments` of `duration` seconds,
+    over `rate` Hz from `origin`. `data` keeps only those segments' weights, and `windows` has each
+    channel's `lag_window`."""
 
     data: SubBand
-    frequencies: Array
+    origin: float
+    rate: float
     excess: Array
     segments: Array
     duration: float
@@ -85,10 +86,7 @@ def sum_segments(data: SubBand, duration: float) -> Sums:
         bins, used = 1, [live > _SHORTEST * live.max() for live in lives]
     used = [u & (variance > 0) for u, variance in zip(used, variances, strict=True)]
     excess = sum(summed_power(r[u], v[u]) for r, v, u in zip(rows, variances, used, strict=True))
-    frequencies = (
-        spectra.origin
-        + (first + np.arange(np.size(excess)) * count / np.size(excess)) / spectra.period
-    )
+    origin, rate = spectra.origin + first / spectra.period, count / spectra.period
     which = (np.searchsorted(edges, grid.step * np.arange(grid.count), "right") - 1).clip(
         0, len(edges) - 2
     )
@@ -102,7 +100,7 @@ def sum_segments(data: SubBand, duration: float) -> Sums:
         for index, u in enumerate(used)
     ]
     kept, segments = replace(data, channels=channels), np.sum(used, axis=1)
-    return Sums(kept, frequencies, np.asarray(excess), segments, duration, bins, np.array(windows))
+    return Sums(kept, origin, rate, np.asarray(excess), segments, duration, bins, np.array(windows))
 
 
 def _span_scan(sums: Sums, signal: Signal, inference: Inference, first: int, stop: int) -> Scan:
@@ -127,9 +125,8 @@ def _span_scan(sums: Sums, signal: Signal, inference: Inference, first: int, sto
         values, bins, counts, max(dof, FEWEST_DOF), inference.gaussian
     )
     deviation = math.sqrt(bins) * distribution.inflation
-    period = len(sums.excess) * (sums.frequencies[1] - sums.frequencies[0])
-    at = frequencies * (1 + line.mean)
-    excess = sum(np.interp(at + x, sums.frequencies, sums.excess, period=period) for x in spread)
+    at = frequencies * (1 + line.mean) - sums.origin
+    excess = sum(look_up(sums.excess, (at + x) / sums.rate) for x in spread)
     response = sum(
         np.interp(frequencies, nodes, trace) * channel.gain**2 * reference / own
         for trace, channel, reference, own in zip(

@@ -7,6 +7,8 @@ from ulbdm_core.arrays import Array
 from ulbdm_core.physics.signal import Signal
 
 _OVERSAMPLING = 64  # of a segment's bins; linear interpolation then errs by 1e-3 of the scatter
+_LEAST_OVERSAMPLING = 16  # errs by 2e-2, for segments whose finer grid would fill the memory
+_AMPLE = 2**23
 _LAGS = 256
 
 
@@ -20,7 +22,15 @@ def summed_power(segments: Array, variances: Array) -> Array:
         spectra = fft.fft(segments[first : first + batch], 2 * size)
         total += (1 / variances[first : first + batch]) @ (spectra.real**2 + spectra.imag**2)
     lagged = fft.rfft(total - len(segments))[:size]
-    return np.asarray(fft.irfft(lagged, _OVERSAMPLING * size) * (_OVERSAMPLING / 2))
+    factor = min(_OVERSAMPLING, max(_LEAST_OVERSAMPLING, _AMPLE // size))
+    return np.asarray(fft.irfft(lagged * (factor / 2), factor * size))
+
+
+def look_up(summed: Array, positions: Array) -> Array:
+    """`summed_power` between its points, at `positions` in units of the sample rate."""
+    below, share = np.divmod(positions * len(summed), 1)
+    lower, upper = (summed.take(below.astype(int) + side, mode="wrap") for side in (0, 1))
+    return np.asarray(lower + share * (upper - lower))
 
 
 def lag_window(seconds: Array) -> Array:
@@ -60,7 +70,7 @@ def captured(
 
 def strongest(values: Array, counts: Array, share: float) -> tuple[Array, Array]:
     """The largest eigenvalues that hold `share` of the trace: bins that miss a part of the line
-    miss its weak modes."""
+    miss its weak modes. No true spectrum is more concentrated, so limits err on the safe side."""
     order = np.argsort(-values)
     values, counts = values[order], counts[order]
     before = np.cumsum(values * counts) - values * counts
