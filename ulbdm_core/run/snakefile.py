@@ -224,7 +224,9 @@ class Search:
     def _findings(self) -> str:
         from ulbdm_core.search.summary import summarise
 
-        return summarise(self.config)
+        tables = Path(self.output).resolve().glob("*/half_detection.csv")
+        injections = [f"Injections: {path}" for path in sorted(tables) if self.config.injections]
+        return "\n".join([summarise(self.config), *injections])
 
     @plain_refusals()
     def succeed(self) -> None:
