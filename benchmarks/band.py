@@ -7,7 +7,8 @@ from typing import Any
 from benchmarks.inputs import SITES, o3a_channel, planned
 from benchmarks.measure import fft_floor, in_fresh_process
 from ulbdm_core.config.root import Config
-from ulbdm_core.data.store import read_accounts
+from ulbdm_core.data.store import open_store, read_accounts
+from ulbdm_core.errors import UserError
 from ulbdm_core.search.cost import band_cost
 from ulbdm_core.search.jobs import condition_chunk, index_store, search_band
 from ulbdm_core.search.paths import store_path
@@ -39,7 +40,9 @@ def settings(
 def with_store(chosen: dict[str, Any]) -> tuple[Config, Plan]:
     """Condition the data, unless that was done."""
     config, plan = planned(chosen)
-    if not store_path(config.output).exists():
+    try:
+        open_store(store_path(config.output), plan.store_origin)
+    except UserError:
         for index in range(len(plan.chunks)):
             condition_chunk(config, plan, index)
         index_store(config, plan)

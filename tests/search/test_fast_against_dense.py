@@ -6,7 +6,9 @@ from helpers_search import ASD, START, live_times, sample_bins, signal_of, synth
 
 import ulbdm_core as ulbdm
 from ulbdm_core import dense
+from ulbdm_core.data.long_fft import long_fft, long_ifft
 from ulbdm_core.physics.halo import sun_velocity
+from ulbdm_core.statistic import fast
 
 POLARIMETER = ulbdm.detector("cavity", quantity="delta_c")
 STREAM = ulbdm.Halo(0.4, [ulbdm.stream(0.7, (0, 0, 0), 155), ulbdm.stream(0.3, (50, -90, 200), 25)])
@@ -146,3 +148,21 @@ def test_the_probed_spectrum_of_a_long_run_matches_the_diagonalised_one():
     values = np.linalg.eigvalsh(signal.covariance(400, channel, START + run.times[index]))
     exact = dense.coherent_distribution(values)
     assert exact.log10_p(results.threshold[0]) == pytest.approx(-10, abs=0.05)
+
+
+def test_summing_bins_in_groups_leaves_a_very_long_run_unchanged(monkeypatch):
+    rng = np.random.default_rng(4)
+    run = synthetic(["H1", "L1"], 1500, 3000 * ulbdm.coherence_time(1500), 1 / 16, rng, duty=0.7)
+    grouped = run.search("dark_photon_b", 0.3, asd=ASD)
+    monkeypatch.setattr(fast, "_GROUPED_REACHES", np.inf)
+    single = run.search("dark_photon_b", 0.3, asd=ASD)
+    assert 0 < np.abs(grouped.snr - single.snr).max() < 0.01
+    assert abs(single.snr.mean()) < 1
+
+
+@pytest.mark.parametrize("size", [1000, 2**16, 3 * 5 * 7 * 11 * 13 * 9])
+def test_the_long_fft(size):
+    series = np.random.default_rng(size).standard_normal(2 * size, np.float32).view(np.complex64)
+    spectrum = long_fft(series.copy())
+    np.testing.assert_allclose(spectrum, np.fft.fft(series.astype(complex)), atol=3e-6 * size**0.5)
+    np.testing.assert_allclose(long_ifft(spectrum), series, atol=1e-5)

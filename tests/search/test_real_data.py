@@ -55,7 +55,7 @@ def test_frames_and_hdf5_give_identical_results(real_data, tmp_path):
 
 
 def test_sfts_give_what_their_window_leaves(real_data, tmp_path):
-    """A Hann window keeps 2/3 of the SNR, and of the correlation with the full data's."""
+    """A Hann window keeps 2/3 of the SNR."""
     frames, sfts = (
         run_jobs(tmp_path / name, pair(real_data, pattern), fmin=130, fmax=290)
         for name, pattern in (("frames", "gwf/{site}-*_4_V2-*.gwf"), ("sfts", "sft/{site}-*.sft"))

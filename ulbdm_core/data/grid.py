@@ -49,7 +49,7 @@ class Grid:
 @cache
 def _quick_lengths() -> Array:
     lengths = np.ones(1, np.int64)
-    for prime in (2, 3, 5, 7, 11):
+    for prime in (2, 3, 5, 7, 11, 13):
         powers = prime ** np.arange(int(math.log(2**31, prime)) + 1, dtype=np.int64)
         lengths = np.outer(lengths, powers).ravel()
         lengths = lengths[lengths <= 2**31]

@@ -78,7 +78,7 @@ def assemble(
         fade.gain(np.arange(bins.start, bins.stop) / duration),
         bins.start - grid.bins.start,
     )
-    batch = max(4, 2**16 // grid.per_segment)
+    batch = max(8, 2**17 // grid.per_segment)
     unit = 0.0
     for segments, values in parts:
         # Strain squared underflows single precision.

@@ -10,13 +10,13 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import fft
 
 from ulbdm_core.arrays import Array
 from ulbdm_core.data.curves import NoiseCurve
 from ulbdm_core.data.grid import Grid
 from ulbdm_core.data.levels import weigh
 from ulbdm_core.data.live import LiveTime
+from ulbdm_core.data.long_fft import long_fft, long_ifft
 from ulbdm_core.data.narrowband import Fade, Narrowband
 from ulbdm_core.data.shape import Shape, Window, estimate_shape
 
@@ -140,10 +140,11 @@ def _ceiling(power: Array, shape: Shape, coarse: _Coarse) -> tuple[Array, Array]
     return smooth, np.where(line, np.maximum(power, smooth), smooth)
 
 
-def _weighted(data: Narrowband, gains: Array) -> Array:
-    series = np.zeros_like(data.samples)
+def _transform(data: Narrowband, gains: Array) -> Array:
+    series = np.empty_like(data.samples)
     np.multiply(data.samples[: len(gains)], gains, out=series[: len(gains)])
-    return series
+    series[len(gains) :] = 0
+    return long_fft(series)
 
 
 def _weights(
@@ -176,7 +177,7 @@ def whiten(
     gains, gain, gated = np.ones(grid.count, np.float32), 1.0, 0.0
     if curve is None:
         gains, weights, gain, gated = _weights(data, data.samples, live, coarse, gate_threshold)
-    spectrum = fft.fft(_weighted(data, gains), overwrite_x=True)
+    spectrum = _transform(data, gains)
     power = coarse.power(spectrum)
     shape, dof = coarse.shape(power, weights)
 
@@ -185,14 +186,16 @@ def whiten(
         ceiling.sum() > (1 + _LINE_SHARE) * smooth.sum() or smooth.max() > 10 * smooth.min()
     ):
         # Lines, a loud signal or a steep spectrum would set the level. Look again without them.
-        spectrum = fft.fft(data.samples)
+        del spectrum, gains, weights
+        spectrum = long_fft(data.samples.copy())
         power = coarse.power(spectrum)
         smooth, ceiling = _ceiling(power, coarse.shape(power, live)[0], coarse)
         coarse.scale(spectrum, np.sqrt(np.median(smooth) * smooth) / ceiling)
-        probe = fft.ifft(spectrum, overwrite_x=True)
+        probe = long_ifft(spectrum)
+        del spectrum
         gains, weights, gain, gated = _weights(data, probe, live, coarse, gate_threshold)
-        del probe, spectrum
-        spectrum = fft.fft(_weighted(data, gains), overwrite_x=True)
+        del probe
+        spectrum = _transform(data, gains)
         shape, dof = coarse.shape(coarse.power(spectrum), weights)
 
     # The transform is spectrum * unit * step, and its variance 2 psd * the weighted seconds.
@@ -215,7 +218,7 @@ def whiten(
             spectra.append(spectrum[(m + 2) * grid.days :])
             continue
         turn = np.exp(-1j * m * grid.rate * grid.step * np.arange(grid.count))
-        spectra.append(fft.fft(_weighted(data, (gains * turn).astype(np.complex64))))
+        spectra.append(_transform(data, (gains * turn).astype(np.complex64)))
         coarse.scale(spectra[-1], factors)
         coarse.unfade(spectra[-1])
     return Whitened(

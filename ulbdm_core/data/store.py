@@ -23,6 +23,7 @@ from ulbdm_core.files import create_hdf5, open_hdf5
 __all__ = ["Account", "check_chunk", "open_store", "read_accounts", "write_chunk", "write_index"]
 
 _BIN = np.dtype("<c8")
+_BATCH = 2**16  # bins; small chunks are handed on together
 _ENTRY = np.dtype(
     [("name", "S32"), ("origin", "S16"), ("origin_at", "i8"), ("bins_at", "i8"), ("count", "i8")]
 )
@@ -97,27 +98,40 @@ def read_accounts(path: Path) -> dict[str, Account]:
         }
 
 
+def _read_chunk(path: str, origin: bytes, origin_at: int, offset: int, bins: Array) -> None:
+    """A band opens every chunk for each of its tiles, so this avoids even Python's file objects."""
+    try:
+        file = os.open(path, os.O_RDONLY)
+    except FileNotFoundError:
+        sound = False
+    else:
+        try:
+            sound = os.pread(file, len(origin), origin_at) == origin
+            sound &= os.preadv(file, [bins.data], offset) == bins.nbytes
+        finally:
+            os.close(file)
+    if not sound:
+        raise UserError(f"{path} is missing, damaged or stale. `ulbdm run` makes it again.")
+
+
 @dataclass(frozen=True, eq=False)
 class _ChunkFiles:
-    folder: Path
+    folder: str
     entries: Array
     segments: Array
 
     def __call__(self, first: int, stop: int) -> Iterator[tuple[Array, Array]]:
-        done = 0
-        for name, origin, origin_at, bins_at, count in self.entries.tolist():
-            path, bins = self.folder / name.decode(), np.empty((stop - first, count), _BIN)
-            try:
-                with path.open("rb") as file:
-                    sound = os.pread(file.fileno(), len(origin), origin_at) == origin
-                    file.seek(bins_at + first * count * _BIN.itemsize)
-                    sound &= file.readinto(bins.data) == bins.nbytes
-            except FileNotFoundError:
-                sound = False
-            if not sound:
-                raise UserError(f"{path} is missing, damaged or stale. `ulbdm run` makes it again.")
-            yield self.segments[done : done + count], bins
-            done += count
+        done, waiting = 0, []
+        for number, (name, origin, origin_at, bins_at, count) in enumerate(
+            self.entries.tolist(), 1
+        ):
+            waiting.append(np.empty((stop - first, count), _BIN))
+            offset = bins_at + first * count * _BIN.itemsize
+            _read_chunk(f"{self.folder}/{name.decode()}", origin, origin_at, offset, waiting[-1])
+            if number == len(self.entries) or len(waiting) * waiting[-1].size >= _BATCH:
+                bins = waiting[0] if len(waiting) == 1 else np.concatenate(waiting, axis=1)
+                yield self.segments[done : done + bins.shape[1]], bins
+                done, waiting = done + bins.shape[1], []
 
 
 def open_store(path: Path, origin: str) -> dict[str, ChannelBins]:
@@ -128,7 +142,7 @@ def open_store(path: Path, origin: str) -> dict[str, ChannelBins]:
                 range(*group.attrs["stored_bins"]),
                 tuple(group.attrs["band"]),
                 LiveTime(group["pieces"][()]),
-                _ChunkFiles(path.parent, group["chunks"][()], group["segments"][()]),
+                _ChunkFiles(str(path.parent), group["chunks"][()], group["segments"][()]),
             )
             for group in index["channels"].values()
         }

@@ -18,7 +18,7 @@ from ulbdm_core.statistic.fast import Spectra
 from ulbdm_core.statistic.traces import Exposure
 
 _CUT_OVERSAMPLING = 16
-_MOST_KNOTS = 2**23
+_STRIDE = 16
 
 
 def exposure_step(tiling: Tiling, frequency: float) -> float:
@@ -82,17 +82,21 @@ class SubBand:
         return 1 / variance if variance else math.inf
 
     @cached_property
-    def _weight_totals(self) -> list[tuple[Array, Array]]:
-        """Knots in time, and each channel's weighted seconds up to them."""
-        factor = 1 + self.grid.count // _MOST_KNOTS
-        edges = np.append(np.arange(0, self.grid.count, factor), self.grid.count)
-        sums = (np.add.reduceat(channel.weights, edges[:-1]) for channel in self.channels)
-        times = (edges - 0.5) * self.grid.step
-        return [(times, np.append(0, np.cumsum(s, dtype=float)) * self.grid.step) for s in sums]
+    def _weight_totals(self) -> list[Array]:
+        """Each channel's sum of weights before every `_STRIDE` samples."""
+        starts = np.arange(0, self.grid.count, _STRIDE)
+        sums = (np.add.reduceat(channel.weights, starts) for channel in self.channels)
+        return [np.append(0, np.cumsum(values, dtype=float)) for values in sums]
 
     def weighted_seconds(self, channel: int, edges: Array) -> Array:
         """A channel's weight between each two of the times `edges`."""
-        return np.diff(np.interp(edges, *self._weight_totals[channel]))
+        position = np.clip(edges / self.grid.step + 0.5, 0, self.grid.count)
+        block = (position // _STRIDE).astype(int)
+        totals, weights = self._weight_totals[channel][block], self.channels[channel].weights
+        for index in range(_STRIDE):
+            sample = block * _STRIDE + index
+            totals += weights.take(sample, mode="clip") * np.clip(position - sample, 0, 1)
+        return np.maximum(np.diff(totals), 0) * self.grid.step
 
     def cut(self, frequency: float, step: float) -> Cutout:
         """The data around `frequency`, in bins of about `step` seconds."""

@@ -18,7 +18,7 @@ from ulbdm_core.physics.line import Line
 from ulbdm_core.statistic.bank import bank_step
 from ulbdm_core.statistic.fast import LAG_FADE, kernel_margin
 
-_SAMPLES = 2**21  # in a tile's FFT, where its margins allow
+_SAMPLES = 2**22.5  # in a tile's FFT, where its margins allow
 _MOST_SAMPLES = 2**24.5  # beyond this the noise is estimated from fewer frequencies
 _CONTEXT_SAMPLES = 2**17  # the least that following the noise in time should rest on
 WIDEST = 0.05  # of the frequency: the noise's changes in time are alike over this much

@@ -21,6 +21,9 @@ from ulbdm_core.physics.ramp import ramp
 
 LAG_FADE = 0.25  # the kernel fades out over this share of its reach, beyond the reach
 _CACHED_BINS = 2048
+# In a run of many times the kernel's reach, bins are summed in groups until this many reaches are
+# left. The lags that then fold onto the kernel move the SNR by about 0.001.
+_GROUPED_REACHES = 24
 _LOUD = 1e4  # times the noise: beyond it single precision would spoil a block's other masses
 
 
@@ -58,16 +61,21 @@ def _quadratic_forms(
     return inputs, rows.astype(np.complex64), signs
 
 
-def _powers(inputs: list[Array], rows: Array, signs: Array, out: Array) -> None:
-    """Evaluate the forms on a few bins at a time, which stay in the processor's cache."""
-    stack = np.empty((len(inputs), _CACHED_BINS), np.complex64)
-    for start in range(0, len(inputs[0]), _CACHED_BINS):
-        count = min(_CACHED_BINS, len(inputs[0]) - start)
+def _powers(inputs: list[Array], rows: Array, signs: Array, group: int, out: Array) -> None:
+    """Sum the forms over each `group` of bins, a few at a time so as to stay in the cache."""
+    size = group * math.ceil(_CACHED_BINS / group)
+    stack, ones = np.empty((len(inputs), size), np.complex64), np.ones(2 * group, np.float32)
+    for start in range(0, len(inputs[0]), size):
+        count = min(size, len(inputs[0]) - start)
         for row, values in zip(stack, inputs, strict=True):
             row[:count] = values[start : start + count]
         parts = (rows @ stack[:, :count]).view(np.float32)
         summed = signs @ np.square(parts, out=parts)
-        np.add(summed[:, 0::2], summed[:, 1::2], out=out[:, start : start + count])
+        target = out[:, start // group : (start + count) // group]
+        if group == 1:
+            np.add(summed[:, 0::2], summed[:, 1::2], out=target)
+        else:
+            target[:] = (summed.reshape(-1, 2 * group) @ ones).reshape(target.shape)
 
 
 def _phasors(turns: Array) -> Array:
@@ -115,9 +123,12 @@ def numerators(
 
     `coefficients` carry each channel's 1 / sqrt(2 PSD), and a scale that keeps the result near 1.
     """
-    first, step, count = (bank[0] - spectra.origin) * spectra.period, *bank[1:]
-    step *= spectra.period
-    below, above = (side * spectra.period for side in kernel_margin(line, frequency, spectra.reach))
+    # From here on a bin is a group of the FFT's, and `period` is the inverse of its width.
+    group = max(1, int(spectra.period / (_GROUPED_REACHES * spectra.reach)))
+    period = spectra.period / group
+    first = (bank[0] - spectra.origin) * period - (group - 1) / (2 * group)
+    step, count = bank[1] * period, bank[2]
+    below, above = (side * period for side in kernel_margin(line, frequency, spectra.reach))
     guard = math.ceil(below + above) + 2
     per_block = min(count, max(1, int(max(7 * guard, 2048 - guard) / step)))
     per_block = math.ceil(count / math.ceil(count / per_block))
@@ -128,12 +139,13 @@ def numerators(
     inputs, rows, signs = _quadratic_forms(coefficients, harmonics, correlation.matrices)
     low, high = starts[0], math.ceil(first + (count - 1) * step + above)
     power = np.zeros((len(signs), starts[-1] + bins - low), np.float32)
-    _powers([spectra.values[i][m + 2][low:high] for i, m in inputs], rows, signs, power)
+    shifted = [spectra.values[i][m + 2][low * group : high * group] for i, m in inputs]
+    _powers(shifted, rows, signs, group, power)
 
-    lag_step = spectra.period / bins
+    lag_step = period / bins
     lags = lag_step * np.arange(math.ceil((1 + LAG_FADE) * spectra.reach / lag_step))
     fade = 1 - ramp((lags / spectra.reach - 1) / LAG_FADE, 4)
-    kernel = correlation.profiles(frequency * lags) * fade * (2 / bins)
+    kernel = correlation.profiles(frequency * lags) * fade * (2 / bins / group)
     kernel[:, 0] /= 2
 
     blocks = sliding_window_view(power, bins, axis=1)[:, starts - low]
