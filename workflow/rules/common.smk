@@ -1,6 +1,6 @@
 # Names and functions that the rules share.
 
-from ulbdm_core.campaign.paths import trials_path
+from ulbdm_core.campaign.paths import part_path, trials_path
 from ulbdm_core.run.places import report_path, search_path
 from ulbdm_core.search.cost import chunk_cost, gather_cost
 from ulbdm_core.search.paths import band_path, chunk_path, store_path
@@ -52,3 +52,13 @@ def gather_inputs(wildcards):
 def report_inputs(wildcards):
     store = search.inputs(REPORT, [STORE], settled=True)
     return [*RESULTS, *(TRIALS if search.config.injections else []), *store]
+
+
+def injection_inputs(wildcards):
+    part = part_path(search.output, int(wildcards.number))
+    return search.inputs(part, [STORE], settled=True)
+
+
+def table_inputs(wildcards):
+    parts = [part_path(search.output, i) for i in range(len(search.injection_jobs))]
+    return sorted({name for file in TRIALS for name in search.inputs(file, parts, settled=True)})

@@ -1,16 +1,5 @@
 # Signals added to the store's data or to simulated noise, and searched for. No band is needed.
 
-from ulbdm_core.campaign.paths import part_path
-
-
-def injection_inputs(wildcards):
-    part = part_path(search.output, int(wildcards.number))
-    return search.inputs(part, [STORE], settled=True)
-
-
-def table_inputs(wildcards):
-    parts = [part_path(search.output, i) for i in range(len(search.injection_jobs))]
-    return sorted({name for file in TRIALS for name in search.inputs(file, parts, settled=True)})
 
 
 rule inject:
