@@ -27,7 +27,7 @@ def settings(
         "output": str(folder / f"band_{frequency}_{width}_{repeats}"),
         "channels": {name: o3a_channel(folder, name, rate, repeats) | centre for name in SITES},
         "search": {
-            "models": MODELS[:models],
+            "models": list(MODELS[:models]),
             "fmin": frequency,
             "fmax": frequency + width,
             "band_width": width,

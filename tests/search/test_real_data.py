@@ -72,9 +72,7 @@ def test_months_of_real_noise_are_calibrated(real_data, tmp_path):
     snr = results.snr[(results.flags == 0)]
     # Masses are independent 1 / 0.365 coherence times apart at most.
     count = 0.016 * ulbdm.coherence_time(PULSAR) * 0.365
-    print(
-        f"mean {snr.mean():.3f} +- {count**-0.5:.3f}, sd {snr.std():.3f} +- {(2 * count) ** -0.5:.3f}"
-    )
+    print(f"mean {snr.mean():.3f}, sd {snr.std():.3f}, from {count:.0f} independent values")
     assert abs(snr.mean()) < 3 / np.sqrt(count) and abs(snr.std() - 1) < 3 / np.sqrt(2 * count)
     (pulsar,) = results.candidates
     assert pulsar["status"] == "vetoed" and pulsar["frequency"] == pytest.approx(PULSAR, abs=1e-4)

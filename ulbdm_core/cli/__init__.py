@@ -7,9 +7,9 @@ import argparse
 import sys
 
 from ulbdm_core import __version__
-from ulbdm_core.cli import init, plan, run, status
+from ulbdm_core.cli import forecast, init, plan, run, status
 
-COMMANDS = {"init": init, "plan": plan, "run": run, "status": status}
+COMMANDS = {"init": init, "plan": plan, "run": run, "status": status, "forecast": forecast}
 
 
 def main(argv: list[str] | None = None) -> None:

@@ -43,8 +43,6 @@ def forecast(
     """
     signal = make_signal(model, list(asd)) if isinstance(model, str) else model
     search = section(SearchConfig, models=[signal.model.name], fmin=fmin, fmax=fmax, **settings)
-    if points < 2:
-        raise UserError(f"A forecast needs at least 2 `points`, not {points}.")
     curves, live = [], []
     given = per_channel(asd, signal, "asd"), per_channel(segments, signal, "segments")
     for channel, noise, times in zip(signal.detectors, *given, strict=True):

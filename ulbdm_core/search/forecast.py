@@ -11,6 +11,7 @@ from ulbdm_core.config.root import Config
 from ulbdm_core.config.search import SearchConfig
 from ulbdm_core.data.curves import NoiseCurve, noise_curve
 from ulbdm_core.data.live import LiveTime
+from ulbdm_core.errors import UserError
 from ulbdm_core.physics.detectors import SIDEREAL_DAY, sidereal_angle
 from ulbdm_core.physics.line import line_of
 from ulbdm_core.physics.signal import Signal
@@ -64,6 +65,8 @@ def reach(
     points: int,
 ) -> Forecast:
     """The forecast at `points` frequencies, evenly spaced in the logarithm over the search."""
+    if points < 2:
+        raise UserError(f"A forecast needs at least 2 points, not {points}.")
     low, high = search.frequency_range
     for curve in curves:
         curve.require(low, high)

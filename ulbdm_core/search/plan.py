@@ -23,9 +23,9 @@ from ulbdm_core.search.design import make_design
 from ulbdm_core.search.plan_file import Band, Chunk, Design, Plan
 from ulbdm_core.search.setup import known_lines_of, signals_of
 
-__all__ = ["Plan", "make_plan"]
+__all__ = ["Plan", "lay_out", "make_plan"]
 
-_CHUNK_BYTES = 6e8  # of bins, which a conditioning job holds in memory
+_CHUNK_BYTES = 5e8  # of bins, which a conditioning job holds in memory
 _CHUNK_SAMPLES = 2**29  # read by one conditioning job
 _BAND_SAMPLES = 2**28  # bandwidth times span of one band job: a few minutes
 
@@ -126,8 +126,8 @@ def _check_size(config: Config, plan: Plan) -> None:
         )
 
 
-def make_plan(config: Config, inventories: dict[str, Inventory]) -> Plan:
-    """Plan the run. Every mistake that shows without reading the strain is a `UserError`."""
+def lay_out(config: Config, inventories: dict[str, Inventory]) -> Plan:
+    """The plan, whether or not this machine can hold the run."""
     search = config.search
     signals = list(signals_of(config).values())
     curves = {name: noise_curve(name, channel) for name, channel in config.channels.items()}
@@ -142,6 +142,11 @@ def make_plan(config: Config, inventories: dict[str, Inventory]) -> Plan:
     store_origin = fingerprint([chunk.origin for chunk in chunks], accounts)
     bands = _bands(design, search.band_width, _search_settings(config, inventories, store_origin))
     scans = len(signals) * (1 + search.incoherent)
-    plan = Plan(dict(inventories), design, chunks, store_origin, bands, scans)
+    return Plan(dict(inventories), design, chunks, store_origin, bands, scans)
+
+
+def make_plan(config: Config, inventories: dict[str, Inventory]) -> Plan:
+    """Plan the run. Every mistake that shows without reading the strain is a `UserError`."""
+    plan = lay_out(config, inventories)
     _check_size(config, plan)
     return plan

@@ -1,0 +1,68 @@
+"""Conditioning beside `lalpulsar_MakeSFTs`, on the same frames and band."""
+
+import shutil
+import sys
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.inputs import FILE_SECONDS, O3A, RATE, planned
+from benchmarks.measure import command, in_fresh_process
+from ulbdm_core.search.cost import chunk_cost
+from ulbdm_core.search.jobs import condition_chunk
+
+FILES, NAME = 4, "H1:GWOSC-4KHZ_R1_STRAIN"
+LOW, HIGH = 10, 1600
+
+
+def _write_frame(path: Path, start: int) -> None:
+    from gwpy.timeseries import TimeSeries
+
+    samples = 1e-21 * np.random.default_rng(start).standard_normal(FILE_SECONDS * RATE)
+    TimeSeries(samples, t0=start, sample_rate=RATE, name=NAME, channel=NAME).write(path)
+
+
+def _condition(settings: dict[str, object]) -> None:
+    config, plan = planned(settings)
+    for index in range(len(plan.chunks)):
+        condition_chunk(config, plan, index)
+
+
+def run(folder: Path) -> dict[str, float]:
+    """Ours includes indexing the files and planning."""
+    starts = range(O3A[0], O3A[0] + FILES * FILE_SECONDS, FILE_SECONDS)
+    paths = {
+        start: folder / f"H-H1_GWOSC_O3a_4KHZ_R1-{start}-{FILE_SECONDS}.gwf" for start in starts
+    }
+    for start, path in paths.items():
+        if not path.exists():
+            _write_frame(path, start)
+    cache, output = folder / "frames.lcf", folder / "frames"
+    cache.write_text(
+        "".join(f"H H1 {t} {FILE_SECONDS} file://localhost{p}\n" for t, p in paths.items())
+    )
+    output.mkdir(exist_ok=True)
+    options = {
+        "frame-cache": cache, "channel-name": NAME, "gps-start-time": starts.start,
+        "gps-end-time": starts.stop, "sft-duration": 2048, "high-pass-freq": 7,
+        "start-freq": LOW, "band": HIGH - LOW, "window-type": "tukey", "window-param": 0.001,
+        "sft-write-path": output, "observing-run": 0,
+    }  # fmt: skip
+    program = Path(sys.executable).with_name("lalpulsar_MakeSFTs")
+    theirs, _ = command([program, *(f"--{key}={value}" for key, value in options.items())], folder)
+    settings = {
+        "output": str(output),
+        "channels": {"H1": {"files": str(cache)}},
+        "search": {"models": ["dark_photon_b"], "fmin": LOW, "fmax": HIGH},
+    }
+    ours, plan = in_fresh_process(_condition, settings), planned(settings)[1]
+    predicted = [chunk_cost(plan, index) for index in range(len(plan.chunks))]
+    shutil.rmtree(output)
+    return {
+        "cpu_seconds": ours.cpu,
+        "make_sfts_seconds": theirs,
+        "over_make_sfts": ours.cpu / theirs,
+        "memory_mb": ours.memory_mb,
+        "predicted_seconds": sum(cost.seconds for cost in predicted),
+        "predicted_memory_mb": max(cost.memory_mb for cost in predicted),
+    }
