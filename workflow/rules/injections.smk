@@ -1,7 +1,6 @@
 # Signals added to the store's data or to simulated noise, and searched for. No band is needed.
 
 
-
 rule inject:
     input:
         injection_inputs,
