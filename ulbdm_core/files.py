@@ -12,7 +12,7 @@ from typing import Any
 import h5py
 
 from ulbdm_core import __version__
-from ulbdm_core.errors import UserError
+from ulbdm_core.errors import NewerFileError, OutdatedFileError, UserError
 
 FORMAT_VERSION = 1
 
@@ -58,12 +58,12 @@ def open_hdf5(path: Path, kind: str, origin: str | None = None) -> Iterator[h5py
         if file.attrs.get("kind") != kind:
             raise UserError(f"{path} is not a {kind} file of ulbdm.")
         if file.attrs["format_version"] > FORMAT_VERSION:
-            raise UserError(
+            raise NewerFileError(
                 f"{path} has format version {file.attrs['format_version']}, and this ulbdm reads "
                 f"up to {FORMAT_VERSION}. Upgrade ulbdm."
             )
         if origin is not None and file.attrs["origin"] != origin:
-            raise UserError(
+            raise OutdatedFileError(
                 f"{path} was computed from other settings or data. `ulbdm run` makes it again."
             )
         yield file

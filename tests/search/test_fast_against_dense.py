@@ -6,7 +6,7 @@ from helpers_search import ASD, START, live_times, sample_bins, signal_of, synth
 
 import ulbdm_core as ulbdm
 from ulbdm_core import dense
-from ulbdm_core.data.long_fft import long_fft, long_ifft
+from ulbdm_core.data.long_fft import long_fft, long_ifft, long_rfft
 from ulbdm_core.physics.halo import sun_velocity
 from ulbdm_core.statistic import fast
 
@@ -165,4 +165,8 @@ def test_the_long_fft(size):
     series = np.random.default_rng(size).standard_normal(2 * size, np.float32).view(np.complex64)
     spectrum = long_fft(series.copy())
     np.testing.assert_allclose(spectrum, np.fft.fft(series.astype(complex)), atol=3e-6 * size**0.5)
+    real, bins = series.real.astype(float), range(size // 7, size // 2)
+    np.testing.assert_allclose(
+        long_rfft(real, bins), np.fft.rfft(real)[bins], atol=1e-6 * size**0.5
+    )
     np.testing.assert_allclose(long_ifft(spectrum), series, atol=1e-5)

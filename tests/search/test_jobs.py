@@ -1,5 +1,7 @@
 """From files to search.h5: what must not matter, what is flagged, and what is refused."""
 
+import shutil
+
 import numpy as np
 import pytest
 from helpers_inputs import write_gwpy
@@ -8,6 +10,7 @@ from helpers_search import ASD, START, plan_of, run_jobs, synthetic, write_chann
 import ulbdm_core as ulbdm
 from ulbdm_core.config.load import parse_config
 from ulbdm_core.data.store import read_accounts
+from ulbdm_core.search.jobs import condition_chunk, index_store, search_band
 from ulbdm_core.search.paths import chunk_path, store_path
 
 RANGE = {"fmin": 50, "fmax": 56}
@@ -113,8 +116,6 @@ def test_a_step_in_the_noise_is_flagged():
 
 
 def test_a_stale_chunk_is_never_read(channels, tmp_path):
-    from ulbdm_core.search.jobs import condition_chunk, index_store, search_band
-
     def config(taper):
         search = {"models": ["spin2"], **RANGE}
         settings = {"channels": channels, "search": search, "conditioning": {"taper": taper}}
@@ -127,6 +128,17 @@ def test_a_stale_chunk_is_never_read(channels, tmp_path):
     condition_chunk(second, plan_of(second), 1)
     with pytest.raises(ulbdm.UserError, match=chunk_path(tmp_path, 1).name):
         search_band(first, plan_of(first), 0)
+
+
+def test_damage_inside_a_chunk_is_noticed(baseline, channels, tmp_path):
+    shutil.copytree(baseline[0] / "store", tmp_path / "store")
+    with chunk_path(tmp_path, 0).open("r+b") as file:
+        file.seek(chunk_path(tmp_path, 0).stat().st_size // 2)
+        file.write(bytes(4))
+    search = {"models": ["dark_photon_b"], **RANGE}
+    config = parse_config({"output": str(tmp_path), "channels": channels, "search": search})
+    with pytest.raises(ulbdm.UserError, match=r"chunk_00000\.h5 is damaged"):
+        search_band(config, plan_of(config), 0)
 
 
 def test_origins_change_only_with_what_a_file_depends_on(channels):
@@ -166,8 +178,6 @@ def test_the_plan_refuses(channels, tmp_path, sections, message):
 
 
 def test_the_plan_refuses_a_run_that_the_disk_cannot_hold(channels, tmp_path, monkeypatch):
-    import shutil
-
     usage = shutil.disk_usage(tmp_path)
     monkeypatch.setattr(shutil, "disk_usage", lambda path: usage._replace(free=10**6))
     with pytest.raises(ulbdm.UserError, match="GB free"):

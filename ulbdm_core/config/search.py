@@ -41,7 +41,7 @@ class SearchConfig(Section):
     """Also compute the incoherent sum over segments of `segment_duration`."""
     gate_threshold: PositiveFloat | None = 14.0
     """Where noise is estimated, gate samples with this many times its power; null for none."""
-    max_follow_ups: int = Field(20, ge=0)
+    max_follow_ups: int = Field(50, ge=0)
     """Candidates per sub-band and model that get the full likelihood, loudest first."""
 
     @field_validator("models", mode="before")

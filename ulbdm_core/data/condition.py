@@ -11,11 +11,11 @@ from fractions import Fraction
 from functools import lru_cache
 
 import numpy as np
-from scipy import fft
 
 from ulbdm_core.arrays import Array
 from ulbdm_core.data.inventory import Inventory
 from ulbdm_core.data.layout import HOP, LENGTH, Layout
+from ulbdm_core.data.long_fft import long_fft, long_rfft
 from ulbdm_core.data.reader import Block
 from ulbdm_core.physics.ramp import ramp
 
@@ -85,7 +85,7 @@ def _transform(
     buffer[HOP * len(fade) :] *= 1 - fade
     if channel.center_frequency is None:
         centre = 0
-        bins = fft.rfft(buffer, overwrite_x=True)[kept.start : kept.stop]
+        bins = long_rfft(buffer, kept)
         bins *= float(2 / channel.sample_rate)
     else:
         # GPS time times frequency has no digits left in a float, so the phase is kept exact.
@@ -94,9 +94,7 @@ def _transform(
         centre = round(frequency * layout.duration)
         rest = float(frequency * layout.duration - centre) / count
         buffer *= np.exp(2j * np.pi * (phase + rest * (np.arange(count) + float(offset))))
-        bins = fft.fft(buffer, overwrite_x=True)[
-            (np.arange(kept.start, kept.stop) - centre) % count
-        ]
+        bins = long_fft(buffer)[(np.arange(kept.start, kept.stop) - centre) % count]
         bins /= float(channel.sample_rate)
     if offset:
         index = np.arange(kept.start - centre, kept.stop - centre)

@@ -5,6 +5,7 @@ keeps a table as large as the data for each long length that it has seen.
 """
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 from scipy import fft
@@ -15,24 +16,48 @@ _SHORT = 2**16
 _ROWS = 32  # at a time
 
 
-def long_fft(series: Array) -> Array:
-    """The FFT of contiguous complex64 `series`, which is destroyed."""
-    size = len(series)
-    if size < _SHORT:
-        return np.asarray(fft.fft(series, overwrite_x=True))
-    rows = next(n for n in range(math.isqrt(size) // 2, 0, -1) if size % n == 0)
-    table = fft.fft(series.reshape(rows, -1), axis=0, overwrite_x=True)
-    angles = -2j * np.pi / size * np.arange(size // rows)
-    within = np.exp(np.arange(_ROWS)[:, None] * angles).astype(np.complex64)
+def _rows(size: int) -> int:
+    return next(n for n in range(math.isqrt(size) // 2, 0, -1) if size % n == 0)
+
+
+def _finish(table: Array, size: int) -> Iterator[tuple[int, Array]]:
+    """From transformed columns, blocks of rows: row i, column j is bin i + j * (all rows)."""
+    angles = -2j * np.pi / size * np.arange(table.shape[1])
+    within = np.exp(np.arange(_ROWS)[:, None] * angles).astype(table.dtype)
     stride, turned = np.exp(_ROWS * angles), np.ones(len(angles), complex)
-    spectrum = np.empty((size // rows, rows), np.complex64)
-    for first in range(0, rows, _ROWS):
+    for first in range(0, len(table), _ROWS):
         block = table[first : first + _ROWS]
         block *= within[: len(block)]
-        block *= turned.astype(np.complex64)
-        spectrum[:, first : first + _ROWS] = fft.fft(block, overwrite_x=True).T
+        block *= turned.astype(table.dtype)
+        yield first, fft.fft(block, overwrite_x=True)
         turned *= stride
+
+
+def long_fft(series: Array) -> Array:
+    """The FFT of contiguous complex `series`, which is destroyed."""
+    size = len(series)
+    if size < _SHORT or (rows := _rows(size)) < _ROWS:
+        return np.asarray(fft.fft(series, overwrite_x=True))
+    spectrum = np.empty((size // rows, rows), series.dtype)
+    for first, block in _finish(fft.fft(series.reshape(rows, -1), axis=0, overwrite_x=True), size):
+        spectrum[:, first : first + _ROWS] = block.T
     return spectrum.ravel()
+
+
+def long_rfft(series: Array, bins: range) -> Array:
+    """Those `bins` of the FFT of a real `series`, computed in its precision and kept in single."""
+    size = len(series)
+    if size < _SHORT or (rows := _rows(size)) < _ROWS:
+        return np.asarray(fft.rfft(series)[bins.start : bins.stop], np.complex64)
+    low, high = bins.start // rows, math.ceil(bins.stop / rows)
+    spectrum = np.empty((high - low, rows), np.complex64)
+    for first, block in _finish(fft.rfft(series.reshape(rows, -1), axis=0), size):
+        spectrum[:, first : first + len(block)] = block[:, low:high].T
+        # The other half of the rows holds the conjugates of the negative frequencies.
+        mirrored = block[first == 0 :, ::-1][::-1, low:high].conj().T
+        last = rows - first - len(block) + 1
+        spectrum[:, last : last + mirrored.shape[1]] = mirrored
+    return spectrum.ravel()[bins.start - low * rows : bins.stop - low * rows]
 
 
 def long_ifft(spectrum: Array) -> Array:

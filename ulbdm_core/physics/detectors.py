@@ -2,6 +2,7 @@
 
 import warnings
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Literal
 
 import erfa
@@ -39,6 +40,10 @@ class Site:
 
     def arms(self) -> Array:
         """The paper's n and m, as rows, in Earth-fixed axes (x at Greenwich, z at the pole)."""
+        return self._arms.copy()
+
+    @cached_property
+    def _arms(self) -> Array:
         lat, lon = np.radians([self.latitude, self.longitude])
         up = np.array([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
         east = np.array([-np.sin(lon), np.cos(lon), 0.0])

@@ -10,7 +10,6 @@ from functools import partial
 
 import numpy as np
 from scipy import fft
-from scipy.interpolate import CubicSpline
 
 from ulbdm_core.arrays import Array
 
@@ -22,9 +21,9 @@ def _sharp(offsets: Array, cycles: Array) -> Array:
     return np.exp(2j * np.pi * offsets[:, None] * cycles)
 
 
-def _smooth(table: CubicSpline, offset: float, cycles: Array) -> Array:
+def _smooth(table: Callable[[Array], Array], last: float, offset: float, cycles: Array) -> Array:
     size = np.abs(cycles)
-    values = np.where(size < table.x[-1], table(np.minimum(size, table.x[-1])), 0)
+    values = np.where(size < last, table(np.minimum(size, last)), 0)
     return np.where(cycles < 0, values.conj(), values) * np.exp(2j * np.pi * offset * cycles)
 
 
@@ -68,6 +67,8 @@ def sampled_lines(offsets: Array, phi: Array) -> tuple[Array, Callable[[Array], 
     lags = np.arange(min(4 * width, length // 2))
     values = fft.rfft(shapes[:, keep].T, length)[:, : len(lags)].conj()
     values *= np.exp(-0.5 * (lags / width) ** 2 - 1j * np.pi * _BINS * lags / length)
+    from scipy.interpolate import CubicSpline
+
     table = CubicSpline(lags / (length * step), values, axis=1)
     centre = distinct[0] + step * _BINS / 2
-    return matrices.reshape(-1, size, size), partial(_smooth, table, centre)
+    return matrices.reshape(-1, size, size), partial(_smooth, table, table.x[-1], centre)

@@ -9,7 +9,7 @@ from ulbdm_core.campaign.schedule import campaign_origin, schedule
 from ulbdm_core.campaign.trial_file import read_trials
 from ulbdm_core.config.root import Config
 from ulbdm_core.data.store import check_chunk, open_store
-from ulbdm_core.errors import UserError
+from ulbdm_core.errors import NewerFileError, OutdatedFileError
 from ulbdm_core.files import fingerprint
 from ulbdm_core.run.places import report_path, search_path, state_path
 from ulbdm_core.run.receipts import receipt_holds, stamps_in
@@ -64,11 +64,11 @@ def _faults(origins: dict[Path, str], check: Callable[[Path, str], object]) -> d
             continue
         try:
             check(path, origin)
-        except UserError as error:
-            if "Upgrade" in str(error):  # never overwrite a newer version's results
-                raise
-            faults[path] = OUTDATED if "other settings" in str(error) else DAMAGED
-        except (OSError, KeyError, RuntimeError, ValueError):  # h5py's, inside a damaged file
+        except NewerFileError:  # never overwrite a later release's results
+            raise
+        except OutdatedFileError:
+            faults[path] = OUTDATED
+        except (OSError, KeyError, RuntimeError, ValueError):  # ours, or h5py's inside the file
             faults[path] = DAMAGED
     return faults
 

@@ -133,16 +133,15 @@ def lay_out(config: Config, inventories: dict[str, Inventory]) -> Plan:
     curves = {name: noise_curve(name, channel) for name, channel in config.channels.items()}
     channels = list(inventories.values())
     design = make_design(search, config.conditioning, config.limits, channels, signals, curves)
-    chunks = tuple(
-        chunk
-        for channel in channels
-        for chunk in _chunks(channel, design.layout, config.conditioning.chunk_duration)
-    )
+    duration = config.conditioning.chunk_duration
+    chunks = [chunk for channel in channels for chunk in _chunks(channel, design.layout, duration)]
+    # In order of time, so that data added at the end of a run renumber no earlier chunk.
+    chunks.sort(key=lambda chunk: chunk.segments[0])
     accounts = [(channel.input_seconds, channel.left_out) for channel in channels]
     store_origin = fingerprint([chunk.origin for chunk in chunks], accounts)
     bands = _bands(design, search.band_width, _search_settings(config, inventories, store_origin))
     scans = len(signals) * (1 + search.incoherent)
-    return Plan(dict(inventories), design, chunks, store_origin, bands, scans)
+    return Plan(dict(inventories), design, tuple(chunks), store_origin, bands, scans)
 
 
 def make_plan(config: Config, inventories: dict[str, Inventory]) -> Plan:

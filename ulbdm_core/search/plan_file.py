@@ -9,7 +9,7 @@ from typing import Any
 from ulbdm_core import __version__
 from ulbdm_core.data.inventory import Inventory
 from ulbdm_core.data.layout import Layout
-from ulbdm_core.errors import UserError
+from ulbdm_core.errors import NewerFileError, UserError
 from ulbdm_core.files import FORMAT_VERSION, atomic
 from ulbdm_core.search.tiling import Run, Tile
 
@@ -114,7 +114,7 @@ class Plan:
         try:
             content = json.loads(path.read_text(encoding="utf-8"))
             if content["format_version"] > FORMAT_VERSION:
-                raise UserError(f"{path} was written by a newer ulbdm. Upgrade ulbdm.")
+                raise NewerFileError(f"{path} was written by a newer ulbdm. Upgrade ulbdm.")
             return cls(
                 {
                     name: Inventory.from_json(found)
