@@ -1,0 +1,58 @@
+"""What was released keeps working. Add to the files here; never change what is in them."""
+
+import inspect
+import json
+import re
+from importlib import import_module
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import ulbdm_core as ulbdm
+from ulbdm_core.data.store import open_store, read_accounts
+from ulbdm_core.search.followup import CANDIDATE_COLUMNS
+from ulbdm_core.search.results import read_band
+
+HERE = Path(__file__).parent
+RELEASED = json.loads((HERE / "interface.json").read_text())
+
+
+@pytest.mark.parametrize("name", RELEASED["signatures"])
+def test_every_released_call_still_binds(name):
+    module, _, attribute = name.rpartition(".")
+    assert attribute in import_module(module).__all__
+    released = RELEASED["signatures"][name]
+    if released is not None:
+        signature = inspect.signature(getattr(import_module(module), attribute))
+        positional, keywords = released["positional"], released["keywords"]
+        assert list(signature.parameters)[: len(positional)] == positional
+        signature.bind(*positional, **dict.fromkeys(keywords))
+        signature.bind(**dict.fromkeys(released["required"]))
+
+
+def test_every_released_key_and_column_is_still_there():
+    page = (HERE.parents[1] / "docs" / "configuration.md").read_text()
+    sections = dict(re.findall(r"(?ms)^## (.*?)\n(.*?)(?=^## |\Z)", page))
+    for section, keys in RELEASED["keys"].items():
+        assert set(keys) <= set(re.findall(r"(?m)^\| `(\w+)`", sections[section]))
+    assert set(RELEASED["candidate_columns"]) <= set(CANDIDATE_COLUMNS)
+    assert RELEASED["flags"].items() <= {flag.name: flag.value for flag in ulbdm.Flag}.items()
+
+
+def test_files_of_format_1_open_whole():
+    """A simulated run: 2,000 s of H1, a dark photon at 100.005 Hz, and both statistics."""
+    folder = HERE / "format_1"
+    channel = open_store(folder / "store" / "index.h5", None)["H1"]
+    ((segments, bins),) = channel.read(0, len(channel.stored))
+    assert bins.shape == (len(channel.stored), len(segments)) and np.all(bins != 0)
+    assert read_accounts(folder / "store" / "index.h5")["H1"].used_seconds == 2000
+
+    scans = read_band(folder / "bands" / "band_00000.h5", None).scans
+    results = ulbdm.load_results(folder / "dark_photon_b")
+    for statistic, loaded in (("coherent", results), ("incoherent", results.incoherent)):
+        for name, values in scans[f"dark_photon_b/{statistic}"].columns.items():
+            np.testing.assert_array_equal(getattr(loaded, name), values)
+    (candidate,) = results.candidates
+    assert candidate["frequency"] == pytest.approx(100.005, abs=2e-4)
+    assert candidate["snr"] == pytest.approx(scans["dark_photon_b/coherent"].candidates[0]["snr"])
