@@ -12,7 +12,7 @@ from ulbdm_core.run.planning import plan_run
 
 
 def configured(**injections):
-    return make_config(100, 12, injections)
+    return make_config(100, 12, injections, max_follow_ups=20)
 
 
 @pytest.fixture(scope="module")

@@ -9,6 +9,7 @@ from helpers_inputs import GPS, blocks_of, inventory_of, noise, write_gwpy
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from ulbdm_core.data.blocks import Block, without_frozen
 from ulbdm_core.data.reader import Reader
 from ulbdm_core.data.samples import Decoder
 from ulbdm_core.errors import UserError
@@ -32,10 +33,6 @@ def test_any_cuts_give_every_good_sample_once(tmp_path_factory, rate, offset, se
     for first, length, value in holes:
         samples[first : first + length] = value
     good = np.isfinite(samples)
-    shortest = max(16, int(rate))
-    for first in range(COUNT - shortest + 1):
-        if not samples[first : first + shortest].any():
-            good[first : first + shortest] = False
     folder = tmp_path_factory.mktemp("files")
     for first, last in pairwise(sorted({0, COUNT} | seams)):
         write_gwpy(folder / str(first), samples[first:last], start + first / rate, float(rate))
@@ -52,6 +49,19 @@ def test_any_cuts_give_every_good_sample_once(tmp_path_factory, rate, offset, se
             np.testing.assert_array_equal(block.samples, samples[int(index) : previous])
             seen += range(int(index), previous)
     assert seen == np.flatnonzero(good).tolist()
+
+
+@settings(derandomize=True, deadline=None, max_examples=200, database=None)
+@given(st.lists(st.tuples(indices, st.integers(1, 30), st.sampled_from([0.0, 3e-21])), max_size=4))
+def test_sixteen_equal_samples_are_a_gap(runs):
+    samples, good = noise(COUNT), np.ones(COUNT, bool)
+    for first, length, value in runs:
+        samples[first : first + length] = value
+    for first in range(COUNT - 15):
+        good[first : first + 16] &= np.ptp(samples[first : first + 16]) > 0
+    blocks = without_frozen(Block(Fraction(0), samples), Fraction(1))
+    kept = [int(block.start) + i for block in blocks for i in range(len(block.samples))]
+    assert kept == np.flatnonzero(good).tolist()
 
 
 @pytest.mark.parametrize("rate", [3000, 16384])

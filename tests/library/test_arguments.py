@@ -31,7 +31,7 @@ def test_a_list_of_stretches_is_one_series_with_gaps():
     [
         ({"H1": NOISE}, {}, "must be a Series"),
         ({"H1": [series(0, 100), series(90)]}, {}, "overlap"),
-        ({"H1": series(samples=0 * NOISE)}, {}, "all NaN or zero"),
+        ({"H1": series(samples=0 * NOISE)}, {}, "no usable data"),
         ({"X9": series()}, {}, "geometry"),
         ({"H1": series()}, {"asd": {"L1": ASD}}, "`asd` names"),
         ({"H1": series()}, {"asd": -1.0}, "positive number"),

@@ -22,6 +22,7 @@ def compare(results, data, signal, asd, bins_at):
         H = dense.signal_covariance(signal, frequency, bins, "short")
         N = dense.noise_covariance(bins, asd)
         snr = dense.coherent_snr(dense.fourier_data(bins, data), H, N)
+        print(f"SNR {snr:.2f}: the fast path is off by {results.snr[index] - snr:.4f}")
         assert abs(results.snr[index] - snr) < 0.02 + 0.005 * abs(snr)
         assert results.sensitivity[index] == pytest.approx(dense.sensitivity(H, N), rel=3e-3, abs=0)
     return H, N

@@ -24,8 +24,8 @@ def strain():
     )
     hanford = data["H1"].samples
     hanford[256 * 700 : 256 * 1000] = np.nan
-    hanford[256 * 800 : 256 * 801] = 1e-21
-    hanford[256 * 2000 : 256 * 2050] = 0
+    hanford[256 * 800 : 256 * 801] = hanford[:256]
+    hanford[256 * 2000 : 256 * 2020], hanford[256 * 2020 : 256 * 2050] = 0, 1e-21
     return data
 
 
@@ -76,7 +76,7 @@ def test_arrays_give_what_files_give(baseline, strain):
 def test_every_second_is_accounted_for(baseline):
     hanford, livingston = read_accounts(store_path(baseline[0])).values()
     assert (livingston.used_seconds, livingston.left_out) == (pytest.approx(3000), {})
-    assert hanford.left_out == pytest.approx({"NaN or zero": 349, "shorter than two tapers": 1})
+    assert hanford.left_out == pytest.approx({"NaN or constant": 349, "shorter than two tapers": 1})
     expected = np.array([[0, 700], [1000, 2000], [2050, 3000]]) + 0.3
     np.testing.assert_allclose(hanford.live - START, expected, atol=1e-5)
 

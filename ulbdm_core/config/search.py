@@ -39,8 +39,9 @@ class SearchConfig(Section):
     """`gaussian` is the paper's approximation, which overstates significance."""
     incoherent: bool = False
     """Also compute the incoherent sum over segments of `segment_duration`."""
-    gate_threshold: PositiveFloat | None = 14.0
-    """Where noise is estimated, gate samples with this many times its power; null for none."""
+    gate_threshold: float | None = Field(14.0, ge=8)
+    """Where noise is estimated, gate samples with this many times its power; null for none.
+    Below 8, gates would follow the noise itself and fake sensitivity."""
     max_follow_ups: int = Field(50, ge=0)
     """Candidates per sub-band and model that get the full likelihood, loudest first."""
 
@@ -80,6 +81,10 @@ class ConditioningConfig(Section):
     """Seconds over which each end of a stretch fades; `auto` is 1 s or 20 cycles of fmin."""
     chunk_duration: Literal["auto"] | PositiveFloat = "auto"
     """The most seconds of one channel per conditioning job."""
+
+    def taper_at(self, fmin: float) -> float:
+        """`taper` in seconds."""
+        return max(1.0, 20 / fmin) if self.taper == "auto" else self.taper
 
 
 class LimitsConfig(Section):

@@ -46,7 +46,7 @@ def live_time(channel: Inventory, pieces: Array) -> LiveTime:
     """The weights in time of conditioned `pieces`."""
     if len(pieces) == 0:
         raise UserError(
-            f"channels.{channel.channel} has no usable data: all of it is NaN, zero, or in "
+            f"channels.{channel.channel} has no usable data: all of it is NaN, constant, or in "
             "stretches shorter than twice conditioning.taper. Check its `files`."
         )
     # A sample is booked as the time up to the next, but tells of the time around itself.
@@ -66,12 +66,11 @@ def in_memory(channel: Inventory, layout: Layout, data: Conditioned) -> ChannelB
 
 def account_for(channel: Inventory, layout: Layout, pieces: Array, too_short: float) -> Account:
     """Add what conditioning found to what the inventory knew."""
-    opens = np.diff(pieces[:, :2].ravel(), prepend=-np.inf)[::2] > 1e-5
-    live = np.column_stack([pieces[opens, 0], pieces[np.roll(opens, -1), 1]])
+    live = LiveTime(pieces).stretches
     used = float(np.sum(live[:, 1] - live[:, 0]))
     unusable = channel.input_seconds - sum(channel.left_out.values()) - used - too_short
     left_out = dict(channel.left_out)
-    for reason, seconds in (("NaN or zero", unusable), ("shorter than two tapers", too_short)):
+    for reason, seconds in (("NaN or constant", unusable), ("shorter than two tapers", too_short)):
         if abs(seconds) > 1e-4:
             left_out[reason] = left_out.get(reason, 0.0) + seconds
     return Account(channel.input_seconds, used, left_out, live + float(layout.epoch))

@@ -13,10 +13,11 @@ from functools import lru_cache
 import numpy as np
 
 from ulbdm_core.arrays import Array
+from ulbdm_core.data.blocks import FROZEN, Block, without_frozen
 from ulbdm_core.data.inventory import Inventory
 from ulbdm_core.data.layout import HOP, LENGTH, Layout
 from ulbdm_core.data.long_fft import long_fft, long_rfft
-from ulbdm_core.data.reader import Block
+from ulbdm_core.errors import UserError
 from ulbdm_core.physics.ramp import ramp
 
 _FEWEST_TAPER_SAMPLES = 8  # data too slow to resolve the taper are narrow-band, and need none
@@ -40,7 +41,7 @@ class Conditioned:
 
 def read_padding(layout: Layout, rate: Fraction) -> float:
     """Seconds read beyond a segment, to see whether a stretch ends close enough to fade in it."""
-    return 2 * layout.taper + max(1.0, float(16 / rate))
+    return 2 * layout.taper + max(1.0, float(2 * FROZEN / rate))
 
 
 @lru_cache(maxsize=4)
@@ -119,7 +120,8 @@ def condition(
         start = layout.start(int(segment))
         # Files need not share one grid of sample times; each grid is transformed on its own.
         buffers: dict[Fraction, Array] = {}
-        for block in read(float(start) - padding, float(start + layout.duration) + padding):
+        found = read(float(start) - padding, float(start + layout.duration) + padding)
+        for block in [part for whole in found for part in without_frozen(whole, rate)]:
             position = (block.start - start) * rate
             first, length = math.floor(position), len(block.samples)
             used = _taper_pieces(block, fade) if length >= 2 * len(fade) else None
@@ -140,4 +142,9 @@ def condition(
             _apply(np.multiply, buffer, fade[::-1], first + length - len(fade))
         for offset, buffer in buffers.items():
             row += _transform(buffer, offset, start, channel, layout)
+        if not np.isfinite(row.sum()) or 0 < np.abs(row.view(np.float32)).max() < 1e-36:
+            raise UserError(
+                f"The samples of channels.{channel.channel} near GPS {float(start):.0f} are too "
+                "large or too small for single precision. Check their unit."
+            )
     return Conditioned(np.asarray(segments), bins, np.concatenate(pieces), float(too_short))

@@ -8,6 +8,7 @@ from ulbdm_core.arrays import Array
 
 _BLOCK = 96  # independent samples; a level rests on two blocks, and costs 0.2 % in the coupling
 _PRIOR = 1 / 16  # of a block: what a thinly filled one borrows from its neighbours
+_QUIET = 100  # times less noise power
 _GATE = ((0, 0.0), (1, 0.25), (2, 0.8))  # (distance in samples, gain): soft, or lines would leak
 
 
@@ -53,6 +54,19 @@ def _steady(energy: Array, filled: Array) -> bool:
     ratio = energy / filled / (energy.sum() / filled.sum())
     scatter = _BLOCK * filled @ (ratio - 1) ** 2 / (len(filled) - 1)
     return bool(scatter < 1.3 + 4 * math.sqrt(2 / len(filled)))
+
+
+def is_quiet_spell(gains: Array, weights: Array) -> bool:
+    """Whether most `weights` come from times far quieter than the typical live one.
+
+    A channel that is dead but for its readout noise looks like that, and sees no signal.
+    """
+    stride = 1 + len(gains) // 2**14
+    gains, weights = (
+        gains[::stride][weights[::stride] > 0],
+        weights[::stride][weights[::stride] > 0],
+    )
+    return bool(len(gains) and weights @ (gains > _QUIET * np.median(gains)) > weights.sum() / 2)
 
 
 def weigh(

@@ -37,6 +37,12 @@ class LiveTime:
         found[cut] = (after - before) / step
         return found
 
+    @cached_property
+    def stretches(self) -> Array:
+        """Rows of (start, end) without a gap."""
+        opens = np.diff(self.pieces[:, :2].ravel(), prepend=-np.inf)[::2] > 1e-5
+        return np.column_stack([self.pieces[opens, 0], self.pieces[np.roll(opens, -1), 1]])
+
     @property
     def gain(self) -> float:
         """The signal's weight over the noise's: tapers weaken the noise twice, a signal once."""

@@ -7,8 +7,8 @@ from fractions import Fraction
 
 import numpy as np
 
+from ulbdm_core.data.blocks import Block, without_nan
 from ulbdm_core.data.inventory import Inventory, flat_band
-from ulbdm_core.data.reader import Block
 from ulbdm_core.errors import UserError
 from ulbdm_core.physics.fourier import Series
 
@@ -33,16 +33,8 @@ class MemoryChannel:
 
 
 def _blocks(series: Series, rate: Fraction) -> list[Block]:
-    """Split at NaN, and at exact zeros that last a second and 16 samples."""
     samples = np.asarray(series.samples, np.result_type(series.samples, float))
-    good = np.isfinite(samples)
-    for first, stop in np.flatnonzero(np.diff(samples == 0, prepend=False, append=False)).reshape(
-        -1, 2
-    ):
-        good[first:stop] = stop - first < max(16, rate)
-    edges = np.flatnonzero(np.diff(good, prepend=False, append=False)).reshape(-1, 2).tolist()
-    start = Fraction(str(series.start))
-    return [Block(start + first / rate, samples[first:stop]) for first, stop in edges]
+    return without_nan(Block(Fraction(str(series.start)), samples), rate) if len(samples) else []
 
 
 def memory_channel(name: str, parts: Sequence[Series]) -> MemoryChannel:
@@ -65,7 +57,7 @@ def memory_channel(name: str, parts: Sequence[Series]) -> MemoryChannel:
         else:
             blocks.append(block)
     if not blocks:
-        raise UserError(f"The data of {name} are all NaN or zero.")
+        raise UserError(f"The data of {name} are empty or all NaN.")
     centre, half = parts[0].center_frequency, float(rate / 2)
     band = (0.0, half) if centre is None else (max(0.0, centre - half), centre + half)
     live = tuple((float(b.start), float(b.start + len(b.samples) / rate)) for b in blocks)

@@ -14,7 +14,7 @@ import numpy as np
 from ulbdm_core.arrays import Array
 from ulbdm_core.data.curves import NoiseCurve
 from ulbdm_core.data.grid import Grid
-from ulbdm_core.data.levels import weigh
+from ulbdm_core.data.levels import is_quiet_spell, weigh
 from ulbdm_core.data.live import LiveTime
 from ulbdm_core.data.long_fft import long_fft, long_ifft
 from ulbdm_core.data.narrowband import Fade, Narrowband
@@ -55,6 +55,7 @@ class Whitened:
     dof: Array
     rough: Array
     gated_seconds: float
+    quiet_spell: bool
 
 
 @dataclass(frozen=True)
@@ -106,14 +107,26 @@ class _Coarse:
     def dof(self, weights: Array) -> tuple[float, float, float]:
         """Independent values in a group, a signal's width and a side: power averaged over a width
         in frequency is the sum of the powers in stretches of time as long as its inverse."""
-        found = []
-        sums, size = weights, 1
-        for groups in (self.window.side, self.window.signal, 1):
-            factor = max(1, round(self.grid.length / (groups * self.width) / size))
-            sums = np.add.reduceat(sums, np.arange(0, len(sums), factor)).astype(float)
-            size *= factor
-            found.append(sums.sum() ** 2 / (sums @ sums))
-        return found[2], found[1], found[0]
+
+        def binned(values: Array, size: float) -> Array:
+            starts = np.arange(0, len(values), max(1, round(size)))
+            return np.add.reduceat(values, starts).astype(float)
+
+        def count(sums: Array, size: int) -> float:
+            """Averaged over where the stretches start, lest one short lock count as two."""
+            totals = np.cumsum(np.pad(sums, size))
+            sliding = totals[size:] - totals[:-size]
+            return float(size * sums.sum() ** 2 / (sliding @ sliding))
+
+        longest = self.grid.length / self.width
+        size = max(1, round(longest / self.window.signal / 4))
+        sums = binned(weights, size)
+        narrow, wide = (max(1, round(longest / size / n)) for n in (1, self.window.signal))
+        return (
+            count(sums, narrow),
+            count(sums, wide),
+            count(binned(weights, longest / self.window.side), 1),
+        )
 
     def shape(self, power: Array, weights: Array) -> tuple[Shape, float]:
         """The estimate, and the independent values in a full window."""
@@ -223,5 +236,5 @@ def whiten(
         coarse.unfade(spectra[-1])
     return Whitened(
         tuple(spectra), data.live, weights, gain * data.live.gain, data.band, coarse.frequencies,
-        psd, measured, dofs, rough, gated,
+        psd, measured, dofs, rough, gated, is_quiet_spell(gains, weights),
     )  # fmt: skip

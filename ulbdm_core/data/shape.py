@@ -11,6 +11,7 @@ import numpy as np
 from scipy import ndimage, special
 
 from ulbdm_core.arrays import Array
+from ulbdm_core.data.blocks import ranges
 
 _OUTLIER = 1e-4  # the chance that noise passes for a line in one bin
 _CORE = 0.6  # of a signal's power, at least, lies within the hole
@@ -85,8 +86,7 @@ def _hold_across_lines(
     Whitening that varied across a loud line would smear it in time, beyond the kernel's lags.
     """
     hole, far = window.hole, _FAR * (window.hole + window.side)
-    edges = np.flatnonzero(np.diff(shape.line, prepend=False, append=False))
-    for first, stop in edges.reshape(-1, 2):
+    for first, stop in ranges(shape.line):
         peak = first + np.argmax(power[first:stop])
         level = shape.power[peak] / trend[peak]
         if power[peak] > _LOUD * level:

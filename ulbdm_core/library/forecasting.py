@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ulbdm_core.config.search import SearchConfig
+from ulbdm_core.config.search import ConditioningConfig, SearchConfig
 from ulbdm_core.data.segments import coalesce, read_segments
 from ulbdm_core.errors import UserError
 from ulbdm_core.library.arguments import Noise, curve_of, make_signal, per_channel, section
@@ -50,4 +50,4 @@ def forecast(
             raise UserError(f"A forecast needs both `asd` and `segments` for {channel.name}.")
         curves.append(curve_of(noise, channel))
         live.append(_times(channel.name, times))
-    return reach(signal, curves, live, search, points)
+    return reach(signal, curves, live, search, ConditioningConfig().taper_at(fmin), points)

@@ -39,6 +39,7 @@ def simulate_signal(
             f"{sample_rate:g} samples a second around {centre:g} Hz cannot hold {frequency:g} Hz. "
             "Raise sample_rate, or give a center_frequency near the signal."
         )
+    signal.check(frequency, frequency)
     rng = np.random.default_rng(seed)
     waves = plane_waves(signal, frequency, rng, epoch=start)
     elapsed = np.arange(count) / sample_rate

@@ -38,6 +38,12 @@ class Site:
     x_altitude: float = 0.0
     y_altitude: float = 0.0
 
+    def __post_init__(self) -> None:
+        if not (
+            abs(np.sin(np.radians(self.x_azimuth - self.y_azimuth))) > 1e-3 and self.arm_length > 0
+        ):
+            raise UserError("A `geometry` needs arms of some length that are not parallel.")
+
     def arms(self) -> Array:
         """The paper's n and m, as rows, in Earth-fixed axes (x at Greenwich, z at the pole)."""
         return self._arms.copy()

@@ -36,6 +36,7 @@ class Model:
     symbol: str  # the coupling, in matplotlib's mathtext
     unit: str
     terms: Callable[[Detector, float, Conventions], list[Term]]
+    tabulated: bool = False  # its terms are in proportion to a channel's `response`, if it has one
 
     def amplitude(self, frequency: float, density: float, conventions: Conventions) -> float:
         """The paper's A in eV, for polarisations whose <e e> has trace 2 spin + 1."""
@@ -77,13 +78,7 @@ def _axion(channel: Detector, frequency: float, conventions: Conventions) -> lis
 
 def _beam_splitter(channel: Detector, frequency: float, conventions: Conventions) -> list[Term]:
     if channel.response is not None:
-        table, values = channel.response.T
-        if not table[0] <= frequency <= table[-1]:
-            raise UserError(
-                f"channels.{channel.name}.response covers {table[0]:g} to {table[-1]:g} Hz, "
-                f"not {frequency:g} Hz. Extend the table or narrow the search."
-            )
-        gain = float(np.interp(frequency, table, values))
+        gain = float(np.interp(frequency, *channel.response.T))
     elif channel.beam_splitter is not None:
         _, _, arm = _geometry(channel, "dilaton_beamsplitter", "strain")
         index, thickness = channel.beam_splitter
@@ -131,7 +126,7 @@ MODELS = {
     model.name: model
     for model in (
         Model("axion", 0, r"g_{a\gamma}", "1/GeV", _axion),
-        Model("dilaton_beamsplitter", 0, r"d_e + d_{m_e}", "1", _beam_splitter),
+        Model("dilaton_beamsplitter", 0, r"d_e + d_{m_e}", "1", _beam_splitter, True),
         Model("dilaton_acceleration", 0, r"d_g^*", "1", _acceleration),
         Model("dark_photon_b", 1, r"\epsilon_B", "1", partial(_dark_photon, "b")),
         Model("dark_photon_bl", 1, r"\epsilon_{B-L}", "1", partial(_dark_photon, "bl")),

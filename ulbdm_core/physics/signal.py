@@ -14,11 +14,29 @@ from functools import cached_property
 import numpy as np
 
 from ulbdm_core.arrays import Array
+from ulbdm_core.errors import UserError
 from ulbdm_core.physics.components import Correlation, correlation, harmonic_basis
 from ulbdm_core.physics.detectors import Detector, sidereal_angle
 from ulbdm_core.physics.halo import Halo, standard_halo
 from ulbdm_core.physics.models import Model
 from ulbdm_core.physics.units import Conventions
+
+
+def _check_response(name: str, response: Array, low: float, high: float) -> None:
+    table, values = response.T
+    if low < table[0] or high > table[-1]:
+        raise UserError(
+            f"channels.{name}.response covers {table[0]:g} to {table[-1]:g} Hz, not {low:g} to "
+            f"{high:g} Hz. Extend the table or narrow the search."
+        )
+    inside = np.append(
+        values[(table > low) & (table < high)], np.interp([low, high], table, values)
+    )
+    if inside.min() <= 0 <= inside.max():
+        raise UserError(
+            f"channels.{name}.response reaches zero between {low:g} and {high:g} Hz, where the "
+            "channel is blind. Search the two sides in separate runs."
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,18 +51,27 @@ class Signal:
     @cached_property
     def _orders(self) -> tuple[int, ...]:
         """The numbers of gradients in the channels' terms, which no frequency changes."""
-        orders: set[int] = set()
-        for channel in self.detectors:
-            frequency = 1.0 if channel.response is None else channel.response[-1, 0]
-            terms = self.model.terms(channel, frequency, self.conventions)
-            orders.update(term.gradients for term in terms)
-        return tuple(sorted(orders))
+        terms = (self.model.terms(channel, 1.0, self.conventions) for channel in self.detectors)
+        return tuple(sorted({term.gradients for each in terms for term in each}))
 
-    def check(self, *frequencies: float) -> None:
-        """Raise `UserError` unless every channel sees the model in this halo, at these Hz."""
+    def check(self, low: float = 1.0, high: float | None = None) -> None:
+        """Raise `UserError` unless every channel sees the model (from `low` to `high` Hz)."""
         self.correlation(np.zeros(1))
-        for frequency in frequencies:
-            self.coefficients(frequency)
+        for channel, row in zip(self.detectors, self.coefficients(low), strict=True):
+            if self.model.tabulated and channel.response is not None:
+                if high is not None:
+                    _check_response(channel.name, channel.response, low, high)
+            elif not row.any():
+                raise UserError(f"channels.{channel.name} has no response to {self.model.name}.")
+
+    def table_gains(self, frequencies: Array) -> Array:
+        """The size of each channel's response table, or 1: the part of `coefficients` that need
+        not be smooth in frequency."""
+        gains = np.ones((len(self.detectors), len(frequencies)))
+        for row, channel in zip(gains, self.detectors, strict=True):
+            if self.model.tabulated and channel.response is not None:
+                row[:] = np.abs(np.interp(frequencies, *channel.response.T))
+        return gains
 
     @cached_property
     def harmonics(self) -> Array:

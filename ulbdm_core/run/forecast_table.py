@@ -53,12 +53,15 @@ def forecast_rows(path: str, days: float | None, points: int) -> list[dict[str, 
         if (curve := noise_curve(name, channel)) is None:
             raise UserError(f"A forecast needs the noise. Give channels.{name} an `asd`.")
         curves.append(curve)
-    live = _live(config, days)
+    live, taper = (
+        _live(config, days),
+        config.conditioning.taper_at(config.search.frequency_range[0]),
+    )
     return [
         dict(zip(_COLUMNS, (model, *map(float, values)), strict=True))
         for model, signal in signals_of(config).items()
         for values in zip(
-            *asdict(reach(signal, curves, live, config.search, points)).values(), strict=True
+            *asdict(reach(signal, curves, live, config.search, taper, points)).values(), strict=True
         )
     ]
 

@@ -41,7 +41,7 @@ def _spans(data: SubBand, signal: Signal, first: int, stop: int) -> Iterator[tup
     """Halve a range of masses until fixed channel weights lose little anywhere in it."""
     tile = data.tile
     low, high = tile.low + first * tile.step, tile.low + stop * tile.step
-    psd = data.noise(np.linspace(low, high, 129), "psd")
+    psd = data.psd(signal, np.linspace(low, high, 129))
     span = Span(signal, data.tiling.line, data.exposure, data.angle, np.median(psd, 1), low, high)
     means = span.means(span.coefficients((low + high) / 2))
     shares, ratios = (means / np.linalg.norm(means)) ** 2, span.psd[:, None] / psd
@@ -95,7 +95,7 @@ def _cell(data: SubBand, span: Span, first: int, stop: int, dof: float) -> tuple
     )
     # A signal is stronger than the weights assume wherever the noise is below the span's.
     gains = np.array([channel.gain for channel in data.channels])[:, None]
-    gains = gains * np.sqrt(span.psd[:, None] / data.noise(frequencies, "psd"))
+    gains = gains * np.sqrt(span.psd[:, None] / data.psd(signal, frequencies))
     ends = [span.variances(f, span.means(span.coefficients(f))).sum() ** 0.5 for f in (low, high)]
     response = np.sum(gains * (variances / variances.sum() @ gains), axis=0)
     response *= np.interp(frequencies, [low, centre, high], [ends[0], deviation, ends[1]])

@@ -16,7 +16,6 @@ from ulbdm_core.search.plan_file import Design
 from ulbdm_core.search.tiling import Run, Tile, Tiling
 from ulbdm_core.statistic.bank import bank_step
 
-_TAPER_CYCLES = 20
 _FEWEST_BINS = 16  # of a segment, for the incoherent sum
 
 
@@ -62,7 +61,7 @@ def make_design(
 ) -> Design:
     """The store's layout and the bank's tiles."""
     low, high = search.frequency_range
-    taper = max(1.0, _TAPER_CYCLES / low) if conditioning.taper == "auto" else conditioning.taper
+    taper = conditioning.taper_at(low)
     for signal in signals:
         signal.check(low, high)
     for channel in channels:

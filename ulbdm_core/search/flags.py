@@ -12,6 +12,8 @@ class Flag(IntFlag):
     LITTLE_DATA = 8
     ROUGH_NOISE = 16
     EMPTY_LIMIT = 32
+    QUIET_SPELL = 64
+    BIASED_BACKGROUND = 128
 
 
 MEANINGS = {
@@ -21,4 +23,6 @@ MEANINGS = {
     Flag.LITTLE_DATA: "too little data to estimate the noise or to set a limit",
     Flag.ROUGH_NOISE: "the noise spectrum is too uneven here to be estimated",
     Flag.EMPTY_LIMIT: "the Neyman construction excludes every coupling; the limit is written as 0",
+    Flag.QUIET_SPELL: "most weight lies in a spell so quiet that the channel may have been dead",
+    Flag.BIASED_BACKGROUND: "the typical SNR is off, from a wrong `asd` or correlated channels",
 }

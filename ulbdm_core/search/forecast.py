@@ -26,6 +26,7 @@ from ulbdm_core.statistic.span import Span
 from ulbdm_core.statistic.tails import coherent_distribution
 from ulbdm_core.statistic.traces import Exposure
 
+_TAPER_LOSS = 0.41  # of a taper's length: the live time that it costs
 Times = Sequence[tuple[float, float]]
 
 
@@ -62,20 +63,27 @@ def reach(
     curves: Sequence[NoiseCurve],
     live: Sequence[Times],
     search: SearchConfig,
+    taper: float,
     points: int,
 ) -> Forecast:
     """The forecast at `points` frequencies, evenly spaced in the logarithm over the search."""
     if points < 2:
         raise UserError(f"A forecast needs at least 2 points, not {points}.")
     low, high = search.frequency_range
+    signal.check(low, high)
     for curve in curves:
         curve.require(low, high)
     tiling = Tiling(Run.of(live), line_of(signal.halo))
     masses = sum(tile.count for tile in tiling.tiles(low, high, search.max_mismatch))
     inference, angle = Inference.of(search, masses), float(sidereal_angle(tiling.run.start))
+    cut = _TAPER_LOSS * taper
+    live = [[(a + cut, b - cut) for a, b in times if b - a >= 2 * taper] for times in live]
+    if not all(live):
+        raise UserError(f"A channel has no stretch as long as its two tapers of {taper:g} s.")
     frequencies, rows = np.geomspace(low, high, points), []
     for frequency in frequencies:
         psd = np.array([curve.psd(frequency) for curve in curves])
+        psd /= signal.table_gains(np.array([frequency]))[:, 0] ** 2
         exposure = _exposure(live, tiling, frequency)
         span = Span(signal, tiling.line, exposure, angle, psd, frequency, frequency)
         variance = span.variances(frequency, span.means(span.coefficients(frequency))).sum()
@@ -103,6 +111,10 @@ def expected_reach(config: Config, plan: Plan) -> dict[str, tuple[Array, Array]]
     if len(given) < len(curves):
         return None
     live = [plan.inventories[name].live for name in config.channels]
+    taper = plan.design.layout.taper
     points = 2 + round(3 * math.log2(plan.high / plan.low) / 2)
-    found = {n: reach(s, given, live, config.search, points) for n, s in signals_of(config).items()}
+    found = {
+        n: reach(s, given, live, config.search, taper, points)
+        for n, s in signals_of(config).items()
+    }
     return {name: (each.frequency, each.expected_limit) for name, each in found.items()}

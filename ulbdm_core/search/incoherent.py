@@ -107,7 +107,7 @@ def _span_scan(sums: Sums, signal: Signal, inference: Inference, first: int, sto
     data, tile, line = sums.data, sums.data.tile, sums.data.tiling.line
     low, high = tile.low + first * tile.step, tile.low + stop * tile.step
     frequencies = tile.frequencies[first:stop]
-    psd = data.noise(frequencies, "psd")
+    psd = data.psd(signal, frequencies)
     span = Span(signal, line, data.exposure, data.angle, np.median(psd, axis=1), low, high)
     spread = (np.arange(sums.bins) - (sums.bins - 1) / 2) / sums.duration
     nodes, seen = np.array([low, (low + high) / 2, high]), []

@@ -12,6 +12,7 @@ from ulbdm_core.arrays import Array
 from ulbdm_core.data.grid import Grid
 from ulbdm_core.data.noise import Whitened
 from ulbdm_core.physics.detectors import SIDEREAL_DAY, sidereal_angle
+from ulbdm_core.physics.signal import Signal
 from ulbdm_core.search.tiling import Tile, Tiling
 from ulbdm_core.statistic.cutout import Cutout
 from ulbdm_core.statistic.fast import Spectra
@@ -68,10 +69,11 @@ class SubBand:
         """The range in Hz that is intact in every channel."""
         return max(c.band[0] for c in self.channels), min(c.band[1] for c in self.channels)
 
-    def noise(self, frequencies: Array, name: str) -> Array:
-        """An attribute of each channel's noise under masses at `frequencies`."""
+    def psd(self, signal: Signal, frequencies: Array) -> Array:
+        """Each channel's noise under masses at `frequencies`, over its squared table gain."""
         lines = frequencies * (1 + self.tiling.line.mean)
-        return np.array([np.interp(lines, c.frequencies, getattr(c, name)) for c in self.channels])
+        psd = np.array([np.interp(lines, c.frequencies, c.psd) for c in self.channels])
+        return psd / signal.table_gains(frequencies) ** 2 if signal.model.tabulated else psd
 
     def noise_dof(self, shares: Array, low: float, high: float) -> float:
         """The independent values behind the noise estimate of a statistic whose mean in noise comes

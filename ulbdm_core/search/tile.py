@@ -1,7 +1,8 @@
 """Search one tile: from its channels' bins to results and candidates for every model."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from ulbdm_core.data.noise import NoiseScales, Whitened, whiten
 from ulbdm_core.physics.line import line_of
 from ulbdm_core.physics.signal import Signal
 from ulbdm_core.search.coherent import coherent_scan
-from ulbdm_core.search.flags import Flag
+from ulbdm_core.search.flagging import data_flags, flag_bias
 from ulbdm_core.search.followup import Context, follow_up
 from ulbdm_core.search.incoherent import incoherent_scan, incoherent_trials, sum_segments
 from ulbdm_core.search.inference import Inference
@@ -56,41 +57,25 @@ class Search:
         return Inference.of(self.settings, self.design.masses)
 
 
-def load_subband(search: Search, tile: Tile, scales: NoiseScales) -> SubBand:
-    """Read, weight and transform the tile's data, one channel at a time."""
+def _load(
+    search: Search, tile: Tile, scales_of: Callable[[Tiling], NoiseScales]
+) -> tuple[SubBand, Array]:
+    """Read, weight and transform the tile's data, one channel at a time, and flag its masses."""
     tiling, layout, gate = search.tiling, search.design.layout, search.settings.gate_threshold
-    grid = tiling.grid(tile, layout, scales)
-    channels = [
-        whiten(channel.bins.narrowband(grid), grid, scales, channel.curve, gate)
-        for channel in search.channels.values()
-    ]
-    return SubBand(tile, tiling, grid, float(layout.epoch), channels)
-
-
-def _data_flags(search: Search, data: SubBand, scales: NoiseScales) -> Array:
-    """Flags that hold for every model."""
-    tile, line = data.tile, data.tiling.line
-    flags = np.zeros(tile.count, np.uint16)
-    half = line.extent(tile.high) / 2 + scales.resolution
-
-    def mark(flag: Flag, low: float, high: float, pad: float) -> None:
-        """Flag the masses whose line's centre is within `pad` of a range."""
-        first, stop = (tile.below(edge / line.centre(1.0)) for edge in (low - pad, high + pad))
-        flags[first:stop] |= np.uint16(flag)
-
-    for channel, whitened in zip(search.channels.values(), data.channels, strict=True):
-        for known in channel.lines:
-            if known.high > tile.low - half and known.low < line.centre(tile.high) + half:
-                mark(Flag.KNOWN_LINE, known.low, known.high, half)
-        flags[: tile.below(channel.trusted[0])] |= np.uint16(Flag.ROLL_OFF)
-        flags[tile.below(channel.trusted[1]) :] |= np.uint16(Flag.ROLL_OFF)
-        mark(Flag.ROLL_OFF, 0.0, whitened.band[0], half)
-        mark(Flag.ROLL_OFF, whitened.band[1], 2 * tile.high, half)
-        edges = np.flatnonzero(np.diff(whitened.rough, prepend=False, append=False))
-        for first, stop in edges.reshape(-1, 2):
-            low, high = whitened.frequencies[[first, stop - 1]]
-            mark(Flag.ROUGH_NOISE, low, high, scales.resolution)
-    return flags
+    planned, whitened = scales_of(tiling), []
+    grid, channels = tiling.grid(tile, layout, planned), search.channels.values()
+    for channel in channels:
+        # Gaps that only the samples showed may call for a wider window than was planned.
+        scales = scales_of(tiling.for_channel(channel.bins.live.stretches))
+        scales = replace(
+            scales,
+            hole=min(scales.hole, planned.hole + planned.side / 2),
+            side=min(scales.side, planned.side),
+        )
+        whitened.append(whiten(channel.bins.narrowband(grid), grid, scales, channel.curve, gate))
+    data = SubBand(tile, tiling, grid, float(layout.epoch), whitened)
+    lines, trusted = [each.lines for each in channels], [each.trusted for each in channels]
+    return data, data_flags(data, planned.resolution, lines, trusted)
 
 
 def _noise_rows(tile: Tile, channel: Whitened) -> Array:
@@ -103,13 +88,13 @@ def _noise_rows(tile: Tile, channel: Whitened) -> Array:
 
 
 def _coherent(search: Search, tile: Tile) -> BandResult:
-    scales = search.tiling.noise_scales(tile.high)
-    data = load_subband(search, tile, scales)
-    flags, scans = _data_flags(search, data, scales), {}
+    scales_of = partial(Tiling.noise_scales, frequency=tile.high)
+    (data, flags), scans = _load(search, tile, scales_of), {}
     lines = {name: channel.lines for name, channel in search.channels.items()}
     for signal in search.signals:
         scan = coherent_scan(data, signal, search.inference)
         scan.columns["flags"] |= flags
+        flag_bias(scan.columns, scales_of(search.tiling).signal)
         context = Context(
             signal=signal,
             rivals=tuple(other for other in search.signals if other is not signal),
@@ -127,13 +112,16 @@ def _coherent(search: Search, tile: Tile) -> BandResult:
 
 def _incoherent(search: Search, tile: Tile) -> dict[str, Scan]:
     design = search.design
-    scales = search.tiling.incoherent_scales(tile.high, design.segment_duration)
-    sums = sum_segments(load_subband(search, tile, scales), design.segment_duration)
-    flags, scans = _data_flags(search, sums.data, scales), {}
+    scales_of = partial(
+        Tiling.incoherent_scales, frequency=tile.high, duration=design.segment_duration
+    )
+    data, flags = _load(search, tile, scales_of)
+    sums, scans = sum_segments(data, design.segment_duration), {}
     inference = Inference.of(search.settings, incoherent_trials(design, search.tiling))
     for signal in search.signals:
         scan = scans[f"{signal.model.name}/incoherent"] = incoherent_scan(sums, signal, inference)
         scan.columns["flags"] |= flags
+        flag_bias(scan.columns, scales_of(search.tiling).signal)
     return scans
 
 

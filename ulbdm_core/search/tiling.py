@@ -6,7 +6,7 @@ depends on how wide the bands are or on who computes which tile.
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -49,8 +49,8 @@ class Tile:
 
 @dataclass(frozen=True)
 class Run:
-    """The GPS `start` and `end` of all data, the best channel's `live` seconds, and the length of
-    the `stretch` in which a live second typically lies."""
+    """The GPS `start` and `end` of all data, the `live` seconds, and the length of the `stretch` in
+    which a live second typically lies. Of several channels, the least of each counts."""
 
     start: float
     end: float
@@ -60,10 +60,10 @@ class Run:
     @classmethod
     def of(cls, live: Sequence[Sequence[tuple[float, float]]]) -> "Run":
         """From each channel's live times."""
-        lengths = max((np.diff(times).ravel() for times in live), key=np.sum)
-        total = float(lengths.sum())
+        lengths = [np.diff(times).ravel() for times in live]
         start, end = min(times[0][0] for times in live), max(times[-1][1] for times in live)
-        return cls(start, end, total, float(lengths @ lengths) / total)
+        stretch = min(float(each @ each / each.sum()) for each in lengths)
+        return cls(start, end, min(float(each.sum()) for each in lengths), stretch)
 
     @property
     def span(self) -> float:
@@ -90,10 +90,17 @@ class Tiling:
     def noise_scales(self, frequency: float) -> NoiseScales:
         """Windows that hold about 40 times the signal's modes, and at least 128 values."""
         run, extent = self.run, self.line.extent(frequency)
+        # A channel that is live for a moment of a long run must make do with fewer values.
+        cell = min(1 / run.live, _SAMPLES / run.span / 256)
         # Gaps spread a signal over the inverse of a stretch, which the hole should cover.
-        hole = extent + min(3 / run.stretch, 3 * extent + 64 / run.live)
-        side = min(8 * extent, max(3 * extent, _MOST_SAMPLES / run.span / 10)) + 64 / run.live
-        return NoiseScales(max(extent / 6, 1 / run.span), extent + 3 / run.live, hole, side)
+        hole = extent + min(3 / run.stretch, 3 * extent + 64 * cell)
+        side = min(8 * extent, max(3 * extent, _MOST_SAMPLES / run.span / 10)) + 64 * cell
+        return NoiseScales(max(extent / 6, 1 / run.span), extent + 3 * cell, hole, side)
+
+    def for_channel(self, stretches: Array) -> "Tiling":
+        """The scales of one channel alone, whose `stretches` are rows of (start, end)."""
+        own = Run.of([stretches.tolist()])
+        return replace(self, run=replace(self.run, live=own.live, stretch=own.stretch))
 
     def incoherent_scales(self, frequency: float, duration: float) -> NoiseScales:
         """A sum over segments of that `duration` resolves less, so its noise lies further away."""

@@ -51,6 +51,7 @@ def signal_covariance(
     segments of more than an hour draw a warning.
     """
     check_field(frequency, 0)
+    signal.check(frequency, frequency)
     model, responses = signal.model, _responses(signal, frequency, bins)
     if model.spin + max(responses) > 0 and bins.durations.max() > _STILL:
         warnings.warn(

@@ -21,6 +21,7 @@ from ulbdm_core.statistic.traces import Exposure, first_trace, second_trace
 class Span:
     """Masses from `low` to `high` Hz, in channels of one-sided `psd` with the given exposure.
 
+    A response table may be as uneven as the noise, so `psd` is divided by its square instead.
     `angle` is the sidereal angle at the exposure's time 0.
     """
 
@@ -35,7 +36,8 @@ class Span:
     def coefficients(self, frequency: float) -> Array:
         """The signal's, over each channel's sqrt(2 psd) and turned to time 0."""
         turn = np.exp(1j * self.angle * self.signal.harmonics)
-        return self.signal.coefficients(frequency) * turn / np.sqrt(2 * self.psd)[:, None]
+        scale = self.signal.table_gains(np.array([frequency])) * np.sqrt(2 * self.psd)[:, None]
+        return self.signal.coefficients(frequency) * turn / scale
 
     @cached_property
     def _at_zero(self) -> Array:

@@ -4,6 +4,7 @@ import numpy as np
 
 from ulbdm_core.physics.models import MODELS
 from ulbdm_core.physics.units import PLANCK
+from ulbdm_core.search.flags import MEANINGS, Flag
 from ulbdm_core.search.gathered.findings import Findings
 from ulbdm_core.search.gathered.limit_curve import limit_curve
 from ulbdm_core.search.gathered.tally import FEWEST, Tally, disagreement
@@ -99,6 +100,9 @@ def doubts(findings: Findings) -> list[str]:
             "not flat. Near the Nyquist frequency that needs a higher sample rate: above 1600 Hz, "
             "GWOSC's 16 kHz files."
         )
+    for flag in (Flag.QUIET_SPELL, Flag.BIASED_BACKGROUND):
+        if share := counts.flags[str(flag.name)] / counts.masses:
+            reasons.append(f"{percent(share)} of the masses have {flag.name}: {MEANINGS[flag]}.")
     if counts.not_finite:
         reasons.append(f"Unflagged masses without a finite result: {counts.not_finite:,}.")
     if findings.survived > MANY_SURVIVORS:
