@@ -1,12 +1,15 @@
 """Plant signals and lines in baseband data, and see what the whole search makes of them."""
 
+import math
 from dataclasses import dataclass, replace
 
 import h5py
 import numpy as np
 from helpers_followup import START, line_shape, log_uniform, random_setting, real_world, signal_of
+from scipy.interpolate import CubicSpline
 
 from ulbdm_core import Series, coherence_time, run_search
+from ulbdm_core.errors import UserError
 from ulbdm_core.physics.line import line_of
 from ulbdm_core.physics.signal import Signal
 from ulbdm_core.simulate import noise
@@ -99,3 +102,51 @@ def long_bench(real_data):
             series = file[f"{name}:STRAIN"]
             data[name] = Series(series[()], series.attrs["x0"], 1 / series.attrs["dx"], PULSAR)
     return Bench(signal_of("dark_photon_b", data), data, PULSAR - 0.006, PULSAR + 0.006)
+
+
+def short_search(rng, length, real, snrs=(15, 2000)):
+    """One signal in a run of `length` coherence times, in one to three channels of unequal noise,
+    half of the time with gaps. Returns the candidates within its width."""
+    model = rng.choice(["dark_photon_b", "dark_photon_b", "spin2", "dilaton_acceleration", "axion"])
+    names = [("H1",), ("H1", "L1"), ("H1", "L1"), ("H1", "L1", "V1")][rng.integers(4)]
+    signal, frequency = signal_of(str(model), names), log_uniform(rng, 30, 1500)
+    tau, start = coherence_time(frequency), START + rng.integers(86164)
+    span = length * tau
+    width = line_of(signal.halo).extent(frequency) + 2 / span
+    rate, centre = (math.ceil(3 * frequency), None) if real else (1000 * width, frequency)
+    seconds = np.arange(int(span * rate)) / rate
+    psds = [1e-46 * log_uniform(rng, 1, 3) for _ in names]
+    duty_cycle, data = rng.choice([1, rng.uniform(0.6, 0.9)]), {}
+    for name, psd in zip(names, psds, strict=True):
+        samples = noise.coloured_noise(lambda f, s=psd: s + 0 * f, len(seconds), rate, rng, centre)
+        samples[~noise.switch(duty_cycle, span / 5, 0, span, rng)(seconds)] = np.nan
+        data[name] = Series(samples, start, rate, centre, start)
+
+    low, high = frequency - rng.uniform(20, 30) * width, frequency + 25 * width
+    quiet = run_search(data, signal, low, high, max_follow_ups=0)
+    coupling = np.median(quiet.sensitivity) * np.sqrt(log_uniform(rng, *snrs))
+    true, gains = real_world(signal, rng)
+    waves, knots = (
+        plane_waves(true, frequency, rng),
+        np.linspace(0, span, 50 + int(8 * span * width)),
+    )
+    for i, series in enumerate(data.values()):
+        z = coupling * gains[i] * CubicSpline(knots, waves.envelope(i, start + knots))(seconds)
+        series.samples[:] += np.real(z * np.exp(2j * np.pi * frequency * seconds)) if real else z
+    rows = run_search(data, signal, low, high).candidates
+    return [row for row in rows if abs(row["frequency"] - frequency) < width]
+
+
+def short_fates(rng, count, length, real, snrs=(15, 2000)):
+    """The row of each of `count` signals that crossed the threshold."""
+    fates = []
+    while len(fates) < count:
+        try:
+            rows = short_search(rng, length, real, snrs)
+        except UserError as error:
+            if "two tapers" not in str(error):
+                raise
+            continue
+        if rows:
+            fates.append(max(rows, key=lambda row: (row["status"] == "survived", row["snr"])))
+    return fates

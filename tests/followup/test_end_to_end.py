@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers_candidates import PULSAR, long_bench, simulated_bench
+from helpers_candidates import PULSAR, long_bench, short_fates, simulated_bench
 
 LINES = ("steady", "wandering", "intermittent")
 
@@ -18,6 +18,10 @@ def beside_the_pulsar(rng):
 
 def survived(outcomes):
     return sum(alive for _, alive in outcomes)
+
+
+def vetoed(rows):
+    return [(round(row["snr"]), row["reason"]) for row in rows if row["status"] == "vetoed"]
 
 
 def check_targets(outcomes):
@@ -51,6 +55,32 @@ def test_signals_survive_and_lines_do_not_in_simulated_noise():
     signals, lines = (bench.trial(rng, kind, places) for kind in ("signal", "intermittent"))
     assert survived(signals) == len(signals) >= 4
     assert survived(lines) <= 1 < len(lines) - 2
+
+
+@pytest.mark.slow
+def test_signals_survive_in_runs_far_shorter_than_a_coherence_time():
+    """At a rate of 1 %, more than 2 vetoes in 48 have a chance of 1.2 %."""
+    rng, rows = np.random.default_rng(6), []
+    for length, real in ((0.002, True), (0.002, False), (0.03, False)):
+        for snrs in ((15, 2000), (1e4, 1e6)):
+            rows += short_fates(rng, 8, length, real, snrs)
+    assert len(vetoed(rows)) <= 2, vetoed(rows)
+    # At most nine amplitudes of the field cannot fix the coupling to within a factor of 1.5.
+    assert min(row["coupling_high"] / row["coupling_low"] for row in rows) > 1.5
+
+
+@pytest.mark.campaign
+def test_signals_survive_in_short_runs():
+    rng, rows = np.random.default_rng(7), []
+    for length in (0.002, 0.03, 0.5, 3, 10):
+        for snrs, count in (((15, 2000), 60), ((1e4, 1e6), 20)):
+            # Real-valued strain of a coherence time has millions of samples.
+            real = {0.002: count // 2, 0.03: count // 2, 0.5: count // 20}.get(length, 0)
+            found = short_fates(rng, real, length, True, snrs)
+            found += short_fates(rng, count - real, length, False, snrs)
+            print(f"{length} tau_c, SNR {snrs}: of {len(found)}, vetoed {vetoed(found)}")
+            rows += found
+    assert len(vetoed(rows)) <= 0.01 * len(rows)
 
 
 @pytest.mark.campaign

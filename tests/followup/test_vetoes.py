@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from helpers_followup import (
+    START,
     Run,
     log_uniform,
     plant_line,
@@ -133,6 +134,25 @@ def test_a_short_run_says_what_it_cannot_test_and_still_tells_one_channel():
         rows += [loudest(found)] if (found := run.candidates()) else []
     assert len(survivors(rows)) >= len(rows) - 1 > 30
     assert all("steady tone (data too short)" in row["reason"] for row in survivors(rows))
+
+
+def test_ringing_in_a_sliver_of_data_does_not_count():
+    run = run_of(duty_cycle=1.0)
+    run.add_signal(30)
+    run.weights[:, 1000:1400] *= 1e-8
+    run.noise[:, 1000:1400] *= 1e-2
+    (row,) = run.candidates()
+    assert row["status"] == "survived"
+    assert row["ln_l_signal"] < row["snr"] ** 2 / 2
+
+
+def test_the_growth_of_the_snr_ends_with_the_run():
+    for span in np.linspace(3, 4, 5) * TAU:
+        run = run_of(span=span, duty_cycle=1.0)
+        run.add_signal(300)
+        end = loudest(run.candidates())["panel"]["growth"]["time"][-1]
+        assert end == pytest.approx(START + span, abs=run.step * 8)
+        assert end <= START + span + 1e-3
 
 
 @pytest.mark.slow

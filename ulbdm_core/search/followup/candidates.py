@@ -84,9 +84,9 @@ def _leakage(context: Context, peaks: Array) -> Leakage:
     frequency = float(peaks[0])
     gains = autocorrelation(context.signal, frequency, np.zeros(1))[:, 0].real
     resolution = max(context.line.extent(frequency) / 3, 2 / context.span)
-    return leakage_of(
-        context.wide_cut(frequency, float(np.ptp(peaks))), gains / gains.max(), resolution
-    )
+    # Reaching the far peaks costs more than a follow-up, and matters only if gaps are periodic.
+    reach = float(np.ptp(peaks)) if context.max_follow_ups else 0.0
+    return leakage_of(context.wide_cut(frequency, reach), gains / gains.max(), resolution)
 
 
 def follow_up(columns: dict[str, Array], context: Context) -> list[Row]:

@@ -12,6 +12,7 @@ from ulbdm_core.statistic.cutout import Cutout
 
 _RATE = 2 * np.pi / SIDEREAL_DAY
 _HARMONICS = np.arange(-2, 3)
+_SLIVER = 0.05  # of a channel's typical weight
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,12 +35,17 @@ class Blocks:
 
 
 def coarsened(cutout: Cutout, factor: int) -> Cutout:
-    """Sums of `factor` samples, from the first with data to the last."""
+    """Sums of `factor` samples, from the first with data to the last.
+
+    Sums that barely reach out of a gap are left out. They hold more of the filters' ringing than of
+    their own data, and whitening would turn that into a huge outlier.
+    """
     live = np.flatnonzero(cutout.weights.any(axis=0))
     edges = np.arange(live[0], live[-1] + 1, factor)
     data, weights = (np.add.reduceat(rows, edges, 1) for rows in (cutout.data, cutout.weights))
+    kept = weights * weights.sum(axis=1)[:, None] > _SLIVER * np.sum(weights**2, axis=1)[:, None]
     times = cutout.times[edges] + cutout.step * (factor - 1) / 2
-    return Cutout(cutout.frequency, cutout.step * factor, times, data, weights)
+    return Cutout(cutout.frequency, cutout.step * factor, times, data * kept, weights * kept)
 
 
 def in_blocks(cutout: Cutout) -> Blocks:

@@ -114,6 +114,8 @@ def _spectrum(evidence: Evidence) -> dict[str, Any]:
 def _growth(evidence: Evidence, parts: Parts) -> dict[str, Any]:
     blocks = evidence.blocks
     times = (blocks.starts[:, None] + blocks.lags + blocks.step / 2).ravel()
+    wide = evidence.wide
+    times = np.minimum(times, wide.times[0] - wide.step / 2 + evidence.context.span)
     live = np.flatnonzero(parts.variance > 0)
     shown = live[np.unique(np.linspace(0, len(live) - 1, _POINTS).astype(int))]
     excess, variance = (np.cumsum(values)[shown] for values in (parts.excess, parts.variance))

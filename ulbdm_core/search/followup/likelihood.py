@@ -22,6 +22,7 @@ _SMALLEST = 1e-9  # of the largest eigenvalue
 # Shares of a signal's power that may lie outside the model's modes, as errors of calibration, of
 # the halo and of sampling put there. Without them a loud signal would fit its own model badly.
 _STRAY_SHARES = (0.0, 1e-4, 1e-3, 1e-2)
+_MOST_SPILT = 0.03  # of a short run's signal, by tapers that are much of the run
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,15 +77,17 @@ def log_ratio(power: Array, counts: Array, excess: Array) -> Array:
 class Fit:
     """The largest ln L; the `shift` in Hz and the `strength` there, each as (best, low, high).
 
-    `excited` counts the modes that the signal lifts above the noise. `stray` is added to every
-    eigenvalue.
+    `excited` counts the modes that the signal lifts above the noise. `floor` is the stray power
+    in every mode, over the noise's, and `spill_cost` the ln L lost to as much of it as tapers and
+    gaps can have spilt.
     """
 
     log_ratio: float
     shift: tuple[float, float, float]
     strength: tuple[float, float, float]
     excited: float
-    stray: float
+    floor: float
+    spill_cost: float
 
 
 def _strengths(modes: Modes, power: Array) -> Array:
@@ -114,12 +117,14 @@ def _interval(grid: Array, surface: Array, axis: int) -> tuple[float, float, flo
     return best, min(float(low), best), max(float(high), best)
 
 
-def _best_strength(power: Array, counts: Array, levels: Array, logs: Array) -> tuple[Array, Array]:
+def _best_strength(
+    power: Array, counts: Array, levels: Array, logs: Array, floor: float = 0.0
+) -> tuple[Array, Array]:
     """A grid of ln(strength) about the best, and ln L (shift, strength) on it."""
     for _ in range(2):
-        surface = log_ratio(power, counts, np.outer(levels, np.exp(logs)))
+        surface = log_ratio(power, counts, floor + np.outer(levels, np.exp(logs)))
         logs = _near_peak(logs, surface.max(axis=0))
-    return logs, log_ratio(power, counts, np.outer(levels, np.exp(logs)))
+    return logs, log_ratio(power, counts, floor + np.outer(levels, np.exp(logs)))
 
 
 def _strays(modes: Modes, levels: Array) -> list[float]:
@@ -146,11 +151,18 @@ def fit(modes: Modes, shifts: Array, kept: float) -> Fit:
             break
         shifts = _near_peak(shifts, profile)
         power = modes.grouped_power(shifts)
+    # The stray power says nothing of the strength, so it is held fixed while that is measured.
+    floor = stray * math.exp(logs[np.argmax(surface.max(axis=0))])
+    if floor:
+        logs, surface = _best_strength(power, modes.counts, modes.levels, widest, floor)
     best, low, high = (math.exp(value) for value in _interval(logs, kept * surface, 1))
     excess = best * modes.levels
     excited = float(modes.counts @ (excess / (1 + excess)) ** 2)
     shift = _interval(shifts, kept * surface, 0)
-    return Fit(float(profile.max()), shift, (best, low, high), excited, stray)
+    held = float(power[np.argmax(surface.max(axis=1))] @ modes.levels)
+    spilt = min(floor, _MOST_SPILT * held / modes.counts.sum())
+    cost = float(modes.counts @ np.log1p(spilt / (1 + excess)))
+    return Fit(float(profile.max()), shift, (best, low, high), excited, floor, cost)
 
 
 def reshaped(modes: Modes, shifts: Array, exponents: Sequence[float]) -> list[float]:
@@ -169,10 +181,10 @@ def reshaped(modes: Modes, shifts: Array, exponents: Sequence[float]) -> list[fl
 def transient(modes: Modes, found: Fit) -> float:
     """ln L of the fitted signal if it were stronger, but present in only some of the blocks."""
     power = modes.power(np.array(found.shift[:1]))[:, :, 0]
-    values = np.where(power > 0, modes.values + found.stray, 0)
+    values = np.where(power > 0, modes.values * found.strength[0] + found.floor, 0)
     trials = []
     for duty in (0.5, 0.25, 0.1, 0.03):
-        excess = values * found.strength[0] / duty
+        excess = values / duty
         ratios = np.sum(power * excess / (1 + excess) - np.log1p(excess), axis=1)
         while len(ratios) > 1:
             trials.append(np.logaddexp(np.log1p(-duty), np.log(duty) + ratios).sum())

@@ -9,13 +9,14 @@ under the column that is to hold its figure.
 import itertools
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special
 
+from ulbdm_core.search.followup.covariance import coarsened
 from ulbdm_core.search.followup.evidence import Evidence
-from ulbdm_core.search.followup.figures import Part, Parts
+from ulbdm_core.search.followup.figures import Part, Parts, split_snr
 from ulbdm_core.search.followup.likelihood import transient
 from ulbdm_core.search.followup.tones import steady_amplitude
 
@@ -37,8 +38,14 @@ class Verdict:
 
 
 def margin(evidence: Evidence) -> float:
-    """The ln L by which an artefact has to beat the signal."""
-    return _MARGIN + _TOLERANCE * evidence.fit.excited
+    """The ln L by which an artefact has to beat the signal.
+
+    Tapers and gaps put a little of a loud signal outside its modes. In a short run that is all the
+    structure there is, so an artefact gets no credit for describing it better.
+    """
+    found = evidence.fit
+    refund = found.spill_cost if evidence.stretches < _FEW_STRETCHES else 0.0
+    return _MARGIN + _TOLERANCE * found.excited + refund
 
 
 def _best_signal(evidence: Evidence) -> float:
@@ -60,9 +67,16 @@ def _in_all_channels(evidence: Evidence, kind: str) -> float:
     return float(ratios[-1] + sum(max(ratio - _SECOND_LINE, 0) for ratio in ratios[:-1]))
 
 
+def _before_subtraction(evidence: Evidence) -> float:
+    """The SNR of the cutout with its neighbours in it."""
+    cutout = coarsened(evidence.wide, round(evidence.cutout.step / evidence.wide.step))
+    return split_snr(replace(evidence, cutout=cutout)).total
+
+
 def _neighbour(evidence: Evidence, parts: Parts) -> Verdict:
     gone = parts.total < max(min(0.7 * evidence.threshold, 0.6 * evidence.snr), evidence.snr / 20)
-    if not (evidence.neighbours and gone):
+    # A cutout loses some SNR by itself, so it has to be the subtraction that took the peak away.
+    if not (evidence.neighbours and gone and parts.total < 0.6 * _before_subtraction(evidence)):
         return Verdict(parts.total)
     return Verdict(parts.total, f"leakage of the louder peak at {evidence.neighbours[0]:.7f} Hz")
 
