@@ -48,7 +48,7 @@ def test_noise(channels, frequency, duration, rate, repeats, modes):
     assert min(losses) > 0.98 and max(losses) < 1.05
 
 
-@slow
+@pytest.mark.parametrize("size", [pytest.param(1, marks=slow), pytest.param(6, marks=campaign)])
 @pytest.mark.parametrize(
     ("frequency", "duration", "rate", "mu", "estimated"),
     [
@@ -60,17 +60,17 @@ def test_noise(channels, frequency, duration, rate, repeats, modes):
     ],
 )
 def test_plane_waves_have_the_predicted_mean_snr_and_are_covered(
-    frequency, duration, rate, mu, estimated
+    frequency, duration, rate, mu, estimated, size
 ):
     rng, signal = (
-        np.random.default_rng(mu + estimated),
+        np.random.default_rng(mu + estimated + 10_000 * (size - 1)),
         ulbdm.make_signal("dark_photon_b", ["H1", "L1"]),
     )
     settings = {"limit": "neyman", "max_follow_ups": 0, "asd": None if estimated else ASD}
     ratios, covered, raised = [], [], []
     # Loud signals are kept apart, since each raises the noise of the others.
     count, repeats = (25, 8) if mu < 100 else (4, 25)
-    for _ in range(repeats):
+    for _ in range(size * repeats):
         run = synthetic(["H1", "L1"], frequency, duration, rate, rng, 0.75, 4, unruly=estimated)
         quiet = run.search(signal, **settings)
         masses = np.linspace(0, len(quiet.snr), count + 2).astype(int)[1:-1]

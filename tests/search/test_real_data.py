@@ -61,7 +61,8 @@ def test_sfts_give_what_their_window_leaves(real_data, tmp_path):
         for name, pattern in (("frames", "gwf/{site}-*_4_V2-*.gwf"), ("sfts", "sft/{site}-*.sft"))
     )
     assert np.median(sfts.sensitivity / frames.sensitivity) == pytest.approx(1.5**0.5, rel=0.04)
-    clean = (frames.flags == 0) & (sfts.flags == 0) & (frames.snr < 12)
+    # The window gives a line sidebands, so lines are left out.
+    clean = (frames.flags == 0) & (sfts.flags == 0) & (np.maximum(frames.snr, sfts.snr) < 12)
     assert np.corrcoef(frames.snr[clean], sfts.snr[clean])[0, 1] == pytest.approx(2 / 3, abs=0.06)
     assert 0.005 < np.mean(sfts.log10_p[clean] < -2) < 0.02
 

@@ -52,6 +52,11 @@ def blend(
         return np.asarray((1 - position) * values[0] + position * values[1])
 
     limit = across([table.limit(snr) for table in tables])
+    flags = (limit == 0) * np.uint16(Flag.EMPTY_LIMIT)
+    # The Gaussian approximation can exclude nothing where there are only a few modes.
+    flags[~np.isfinite(limit)] = Flag.LITTLE_DATA
+    # No data give less than the lowest SNR; the rounding errors beside an enormous line can.
+    flags[snr < 1.05 * min(table.distribution.lowest_snr for table in tables)] = Flag.ROUGH_NOISE
     columns = {
         "frequency": frequencies,
         "snr": snr,
@@ -60,8 +65,7 @@ def blend(
         "sensitivity": sensitivity,
         "upper_limit": sensitivity * np.sqrt(limit),
         "expected_limit": sensitivity * np.sqrt(across([table.expected[2] for table in tables])),
-        # The Gaussian approximation can exclude nothing where there are only a few modes.
-        "flags": np.select([limit == 0, ~np.isfinite(limit)], [Flag.EMPTY_LIMIT, Flag.LITTLE_DATA]),
+        "flags": flags,
     }
     row = (
         low,
