@@ -106,3 +106,14 @@ def test_the_forecast_counts_the_tapers_of_short_stretches():
     assert search("spin2", 50, 51, ASD, H1=samples).sensitivity[0] / planned == pytest.approx(
         1, abs=0.01
     )
+
+
+def test_gated_glitches_leave_the_spectrum_flat():
+    """Colour of a few per mille would bias the SNR of half a year at 1.5 kHz."""
+    rng, count = np.random.default_rng(9), 2**22
+    samples = ASD * rng.standard_normal(2 * count, np.float32).view(np.complex64)
+    samples[rng.integers(count, size=count // 720)] *= 100
+    data = {"H1": ulbdm.Series(samples, START, 2, 1500.15)}
+    results = ulbdm.run_search(data, "spin2", 1500, 1500.3, max_follow_ups=0)
+    # The noise estimate, from 1e5 values at each mass, is good to 0.16 % in the coupling.
+    assert np.ptp(results.sensitivity) < 0.008 * results.sensitivity.mean()

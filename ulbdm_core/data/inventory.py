@@ -62,6 +62,12 @@ class Inventory:
         """The live samples, ascending, as (run, first index, index past the last)."""
         return stretches(join(self.pieces), self.live)
 
+    @cached_property
+    def stretch_times(self) -> tuple[list[float], list[float]]:
+        """The GPS starts and ends of `stretches`."""
+        starts = [float(run.time(first)) for run, first, _ in self.stretches]
+        return starts, [float(run.time(last)) for run, _, last in self.stretches]
+
     def decoder(self) -> Decoder:
         """A new decoder of this channel's files."""
         transform = None

@@ -9,7 +9,11 @@ from ulbdm_core.arrays import Array
 _BLOCK = 96  # independent samples; a level rests on two blocks, and costs 0.2 % in the coupling
 _PRIOR = 1 / 16  # of a block: what a thinly filled one borrows from its neighbours
 _QUIET = 100  # times less noise power
-_GATE = ((0, 0.0), (1, 0.25), (2, 0.8))  # (distance in samples, gain): soft, or lines would leak
+# A glitch of amplitude A, in units of the noise, rings with A / (_RINGING n^3) at n samples. What a
+# gate leaves of that is coloured, and would bias the SNR of the longest runs.
+_RINGING = 0.6
+_LEFT = 0.3
+_RAMP = np.array([0.1, 0.4, 0.75, 0.95], np.float32)  # soft, or lines would leak
 
 
 def _edge_levels(energy: Array, filled: Array) -> Array:
@@ -20,8 +24,8 @@ def _edge_levels(energy: Array, filled: Array) -> Array:
     return np.asarray((np.where(filled > 0, energy, 0) + _PRIOR * nearby) / (filled + _PRIOR))
 
 
-def _glitches(power: Array, live: Array, threshold: float) -> Array:
-    """The samples with `threshold` times the typical power of their time."""
+def _glitches(power: Array, live: Array, threshold: float) -> tuple[Array, Array]:
+    """The samples with `threshold` times the typical power of their time, and by how much."""
     logs, counts = np.empty((2, len(power)))
     batch = 1 + 2**15 // power.shape[1]
     for first in range(0, len(power), batch):
@@ -30,20 +34,27 @@ def _glitches(power: Array, live: Array, threshold: float) -> Array:
         values = np.log(power[rows] / np.maximum(live[rows], 0.5) + np.float32(1e-30))
         logs[rows], counts[rows] = np.einsum("ij,ij->i", values, whole), np.einsum("ij->i", whole)
     if not counts.any():
-        return np.empty(0, int)
+        return np.empty(0, int), np.empty(0)
     # The geometric mean hardly notices a glitch; for Gaussian noise it is exp(-gamma) of the mean.
     typical, filled = np.exp(logs / np.maximum(counts, 1) + np.euler_gamma), counts / power.shape[1]
     levels = _edge_levels(typical * filled, filled)
     limits = threshold * np.maximum(levels[:-1], levels[1:]).astype(np.float32)
-    return np.flatnonzero(power > limits[:, None])
+    found = np.flatnonzero(power > limits[:, None])
+    return found, threshold * power.ravel()[found] / limits[found // power.shape[1]]
 
 
-def _gate(glitches: Array, count: int) -> tuple[Array, Array]:
+def _gate(glitches: Array, ratios: Array, count: int) -> tuple[Array, Array]:
     """The samples that the gates touch, and their gains."""
-    where = np.concatenate([glitches + side * step for step, _ in _GATE for side in (-1, 1)])
-    gains = np.repeat([gain for _, gain in _GATE], 2 * len(glitches)).astype(np.float32)
-    where, lowest = np.unique(np.clip(where, 0, count - 1), return_index=True)
-    return where, gains[lowest]
+    closed = np.cbrt(np.sqrt(np.minimum(ratios, 1e12)) / (_RINGING * _LEFT)).astype(int) - 2
+    reach = closed + len(_RAMP)
+    which = np.repeat(np.arange(len(glitches)), 2 * reach + 1)
+    offsets = np.arange(len(which)) - (np.cumsum(2 * reach + 1) - reach - 1)[which]
+    gains = np.append(np.float32(0), _RAMP)[np.maximum(np.abs(offsets) - closed[which], 0)]
+    order = np.argsort(gains)
+    where, lowest = np.unique(
+        (glitches[which] + offsets)[order].clip(0, count - 1), return_index=True
+    )
+    return where, gains[order][lowest]
 
 
 def _steady(energy: Array, filled: Array) -> bool:
@@ -82,8 +93,7 @@ def weigh(
     np.abs(samples, out=power.ravel()[:count])
     power *= power
     padded.ravel()[:count] = live
-    glitches = _glitches(power, padded, gate_threshold) if gate_threshold else np.empty(0, int)
-    gated, gains = _gate(glitches, count)
+    gated, gains = _gate(*_glitches(power, padded, gate_threshold or math.inf), count)
     power.ravel()[gated] *= gains**2
     padded.ravel()[gated] *= gains**2
     energy, filled = (np.einsum("ij->i", values).astype(float) / size for values in (power, padded))

@@ -21,8 +21,7 @@ class Reader:
     def __init__(self, inventory: Inventory) -> None:
         self._channel = inventory.channel
         self._stretches = inventory.stretches
-        self._starts = [float(run.time(first)) for run, first, _ in self._stretches]
-        self._ends = [float(run.time(last)) for run, _, last in self._stretches]
+        self._starts, self._ends = inventory.stretch_times
         self._decoder = inventory.decoder()
         self._rate = inventory.sample_rate
         self._kept: list[tuple[Run, int, Array]] = []

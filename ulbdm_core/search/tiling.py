@@ -19,7 +19,8 @@ from ulbdm_core.statistic.bank import bank_step
 from ulbdm_core.statistic.fast import LAG_FADE, kernel_margin
 
 _SAMPLES = 2**22.5  # in a tile's FFT, where its margins allow
-_MOST_SAMPLES = 2**24.5  # beyond this the noise is estimated from fewer frequencies
+_NARROWEST = 0.3  # Hz, where memory allows: each tile opens every chunk of the store
+_MOST_SAMPLES = 2**24.25  # keeps a worker under 2 GB; a tile's noise window shrinks to fit
 _CONTEXT_SAMPLES = 2**17  # the least that following the noise in time should rest on
 WIDEST = 0.05  # of the frequency: the noise's changes in time are alike over this much
 
@@ -144,7 +145,7 @@ class Tiling:
     def _width(self, frequency: float) -> float:
         bottom, top = self._needs(frequency, frequency, self.noise_scales(frequency))
         period, margins = self.period(frequency), top - bottom
-        ample = max(min(_SAMPLES / period, WIDEST * frequency), 4 * margins)
+        ample = max(min(max(_SAMPLES / period, _NARROWEST), WIDEST * frequency), 4 * margins)
         return max(min(ample, _MOST_SAMPLES / period - margins), margins)
 
     def tiles(self, low: float, high: float, mismatch: float) -> list[Tile]:
