@@ -10,7 +10,7 @@ import numpy as np
 
 from ulbdm_core.arrays import Array
 from ulbdm_core.config.channel import ChannelConfig
-from ulbdm_core.data import baseband, probes
+from ulbdm_core.data import probes, sft_series
 from ulbdm_core.data.file_lists import input_files
 from ulbdm_core.data.formats import FORMATS, format_of
 from ulbdm_core.data.formats.base import Contents, Piece, Spectrum
@@ -72,7 +72,7 @@ class Inventory:
         """A new decoder of this channel's files."""
         transform = None
         if self.spectrum and self.center_frequency is not None:
-            transform = baseband.Baseband(
+            transform = sft_series.Baseband(
                 self.spectrum, self.pieces[0].count, self.center_frequency, self.reference_time
             )
         return Decoder(self.files, self.center_frequency is not None, transform)
@@ -147,8 +147,8 @@ def _index(channel: str, config: ChannelConfig) -> Inventory:
     pieces = [piece for file in contents for piece in file.pieces]
     spectrum, center, rate = contents[0].spectrum, config.center_frequency, float(pieces[0].rate)
     if spectrum:
-        center, band, flat = baseband.frequencies(spectrum, pieces[0].count / pieces[0].rate)
-        pieces = baseband.on_common_grid(pieces)
+        center, band, flat = sft_series.frequencies(spectrum, pieces[0].count / pieces[0].rate)
+        pieces = sft_series.on_common_grid(pieces)
     elif center is None:
         band, flat = (0.0, rate / 2), flat_band(rate)
     else:
@@ -198,7 +198,7 @@ def _kind(file: Contents, piece: Piece) -> str:
     if not file.spectrum:
         return f"{'complex' if file.is_complex else 'real'} samples at {float(piece.rate):.16g} Hz"
     length = piece.count / piece.rate
-    low, high = baseband.frequencies(file.spectrum, length)[1]
+    low, high = sft_series.frequencies(file.spectrum, length)[1]
     window = f"{file.spectrum.window} {file.spectrum.window_parameter or ''}".strip()
     return f"SFTs of {float(length):g} s from {low:.9g} to {high:.9g} Hz ({window})"
 

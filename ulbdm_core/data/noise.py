@@ -5,33 +5,21 @@ frequency, from all times). The shape is measured on the weighted data, so error
 a little sensitivity but bias nothing.
 """
 
-import math
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from ulbdm_core.arrays import Array
+from ulbdm_core.data.coarse import Coarse, NoiseScales, coarse_bins
 from ulbdm_core.data.curves import NoiseCurve
 from ulbdm_core.data.grid import Grid
 from ulbdm_core.data.levels import is_quiet_spell, weigh
 from ulbdm_core.data.live import LiveTime
 from ulbdm_core.data.long_fft import long_fft, long_ifft
-from ulbdm_core.data.narrowband import Fade, Narrowband
-from ulbdm_core.data.shape import Shape, Window, estimate_shape
+from ulbdm_core.data.narrowband import Narrowband
+from ulbdm_core.data.shape import Shape
 
 _LINE_SHARE = 0.01  # of the noise power: more than this in lines would steer weights and gates
-
-
-@dataclass(frozen=True)
-class NoiseScales:
-    """In Hz: the spectrum's `resolution`, a `signal`'s width, the `hole` left on each side of it,
-    and the `side` beyond that from which its noise is estimated."""
-
-    resolution: float
-    signal: float
-    hole: float
-    side: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,94 +46,7 @@ class Whitened:
     quiet_spell: bool
 
 
-@dataclass(frozen=True)
-class _Coarse:
-    """Groups of `width` bins of the long FFT; the groups in `intact` hold undisturbed data."""
-
-    grid: Grid
-    fade: Fade
-    width: int
-    intact: slice
-    window: Window
-
-    @cached_property
-    def _centres(self) -> Array:
-        bins = self.width * np.arange(self.grid.length // self.width) + (self.width - 1) / 2
-        return self.grid.origin + bins / self.grid.period
-
-    @property
-    def frequencies(self) -> Array:
-        return self._centres[self.intact]
-
-    def _groups(self, spectrum: Array) -> Array:
-        return spectrum[: len(spectrum) // self.width * self.width].reshape(-1, self.width)
-
-    def power(self, spectrum: Array) -> Array:
-        parts = self._groups(spectrum).view(np.float32)
-        power = np.einsum("ij,ij->i", parts, parts).astype(float) / self.width
-        return power * self.fade.undo(self._centres) ** 2
-
-    def unfade(self, spectrum: Array) -> None:
-        fade, grid = self.fade, self.grid
-        for start in (fade.low, fade.high - fade.width):
-            first, stop = (
-                math.ceil((start + x - grid.origin) * grid.period) for x in (0, fade.width)
-            )
-            for low in range(max(first, 0), min(stop, grid.length), 2**15):
-                bins = np.arange(low, min(low + 2**15, stop, grid.length))
-                spectrum[low : low + len(bins)] *= fade.undo(grid.origin + bins / grid.period)
-
-    def extend(self, values: Array) -> Array:
-        """From the intact groups to all."""
-        total = self.grid.length // self.width
-        return np.pad(values, (self.intact.start, total - self.intact.stop), "edge")
-
-    def scale(self, spectrum: Array, factors: Array) -> None:
-        self._groups(spectrum).view(np.float32)[...] *= factors.astype(np.float32)[:, None]
-        spectrum[len(factors) * self.width :] = 0
-
-    def dof(self, weights: Array) -> tuple[float, float, float]:
-        """Independent values in a group, a signal's width and a side: power averaged over a width
-        in frequency is the sum of the powers in stretches of time as long as its inverse."""
-
-        def binned(values: Array, size: float) -> Array:
-            starts = np.arange(0, len(values), max(1, round(size)))
-            return np.add.reduceat(values, starts).astype(float)
-
-        def count(sums: Array, size: int) -> float:
-            """Averaged over where the stretches start, lest one short lock count as two."""
-            totals = np.cumsum(np.pad(sums, size))
-            sliding = totals[size:] - totals[:-size]
-            return float(size * sums.sum() ** 2 / (sliding @ sliding))
-
-        longest = self.grid.length / self.width
-        size = max(1, round(longest / self.window.signal / 4))
-        sums = binned(weights, size)
-        narrow, wide = (max(1, round(longest / size / n)) for n in (1, self.window.signal))
-        return (
-            count(sums, narrow),
-            count(sums, wide),
-            count(binned(weights, longest / self.window.side), 1),
-        )
-
-    def shape(self, power: Array, weights: Array) -> tuple[Shape, float]:
-        """The estimate, and the independent values in a full window."""
-        dof = self.dof(weights)
-        return estimate_shape(self.frequencies, power[self.intact], self.window, dof), 2 * dof[2]
-
-
-def _coarse(grid: Grid, data: Narrowband, scales: NoiseScales) -> _Coarse:
-    width = max(1, round(scales.resolution * grid.period))
-    per_hz = grid.period / width
-    low, high = ((edge - grid.origin) * per_hz for edge in data.band)
-    sizes = (math.ceil(hz * per_hz) for hz in (scales.signal, scales.hole, scales.side))
-    first = math.ceil(low)
-    return _Coarse(
-        grid, data.fade, width, slice(first, max(first + 1, math.floor(high))), Window(*sizes)
-    )
-
-
-def _ceiling(power: Array, shape: Shape, coarse: _Coarse) -> tuple[Array, Array]:
+def _ceiling(power: Array, shape: Shape, coarse: Coarse) -> tuple[Array, Array]:
     """The smooth noise in every group, and the same with the lines on top."""
     smooth = coarse.extend(shape.power)
     line = power > 10 * smooth
@@ -161,7 +62,7 @@ def _transform(data: Narrowband, gains: Array) -> Array:
 
 
 def _weights(
-    data: Narrowband, probe: Array, live: Array, coarse: _Coarse, gate_threshold: float | None
+    data: Narrowband, probe: Array, live: Array, coarse: Coarse, gate_threshold: float | None
 ) -> tuple[Array, Array, float, float]:
     """The data's gains, the noise's weights, the signal's gain over those, and gated seconds."""
     grid = coarse.grid
@@ -185,7 +86,7 @@ def whiten(
     gate_threshold: float | None,
 ) -> Whitened:
     """With a `curve` the noise is taken as given: nothing is estimated and nothing gated."""
-    coarse = _coarse(grid, data, scales)
+    coarse = coarse_bins(grid, data, scales)
     weights = live = data.live.on_grid(grid.step, grid.count)
     gains, gain, gated = np.ones(grid.count, np.float32), 1.0, 0.0
     if curve is None:

@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from ulbdm_core.arrays import Array
-from ulbdm_core.data.baseband import Baseband
 from ulbdm_core.data.formats import FORMATS
 from ulbdm_core.data.formats.base import Fill, Piece
+from ulbdm_core.data.sft_series import Baseband
 from ulbdm_core.data.text import explained
 from ulbdm_core.data.timeline import Run
 from ulbdm_core.errors import UserError

@@ -9,9 +9,10 @@ import numpy as np
 from ulbdm_core.arrays import Array
 from ulbdm_core.config.search import SearchConfig
 from ulbdm_core.data.channel_bins import ChannelBins
+from ulbdm_core.data.coarse import NoiseScales
 from ulbdm_core.data.curves import NoiseCurve
 from ulbdm_core.data.lines import KnownLine
-from ulbdm_core.data.noise import NoiseScales, Whitened, whiten
+from ulbdm_core.data.noise import Whitened, whiten
 from ulbdm_core.physics.line import line_of
 from ulbdm_core.physics.signal import Signal
 from ulbdm_core.search.coherent import coherent_scan

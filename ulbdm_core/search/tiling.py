@@ -11,9 +11,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ulbdm_core.arrays import Array
+from ulbdm_core.data.coarse import NoiseScales
 from ulbdm_core.data.grid import Grid, make_grid
 from ulbdm_core.data.layout import Layout
-from ulbdm_core.data.noise import NoiseScales
 from ulbdm_core.physics.line import Line
 from ulbdm_core.statistic.bank import bank_step
 from ulbdm_core.statistic.fast import LAG_FADE, kernel_margin
