@@ -91,7 +91,7 @@ def test_fortran_exponents_typeset_signs_and_trailing_comments():
     [
         (None, "does not exist"),
         (b"PK\x03\x04\x00\x00workbook", "not a text file"),
-        (gzip.compress(b"1 2\n" * 99)[:-9], "truncated"),
+        (gzip.compress(b"1 2\n" * 99, mtime=0)[:-9], "truncated"),
     ],
 )
 def test_unreadable_files_are_named(tmp_path, content, message):

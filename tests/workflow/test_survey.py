@@ -76,7 +76,7 @@ def to_make(folder):
         ({"halo": {"density": 0.3}}, BANDS),
         ({"conditioning": {"taper": 2}}, FIRST_CHANNEL | {"chunk_00001"}),
     ],
-    ids=str,
+    ids=lambda value: str(sorted(value) if isinstance(value, set) else value),
 )
 def test_changed_settings(finished, change, expected):
     finished.edit(**change)
