@@ -89,7 +89,7 @@ def test_changed_settings(finished, change, expected):
         ("curve.txt", "1e-22", "2e-22", REPORT),
         ("noise.txt", "1e-23", "2e-23", BANDS),
         ("lines.txt", "45.1", "45.2", BANDS),
-        ("times.txt", "6600", "6500", FIRST_CHANNEL),
+        ("times.txt", "6600", "6595", FIRST_CHANNEL),
     ],
 )
 def test_changed_side_file(finished, monkeypatch, name, old, new, expected):
