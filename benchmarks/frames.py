@@ -11,7 +11,7 @@ from benchmarks.measure import command, in_fresh_process
 from ulbdm_core.search.cost import chunk_cost
 from ulbdm_core.search.jobs import condition_chunk
 
-FILES, NAME = 4, "H1:GWOSC-4KHZ_R1_STRAIN"
+FILES, NAME = 2, "H1:GWOSC-4KHZ_R1_STRAIN"
 LOW, HIGH = 10, 1600
 
 
