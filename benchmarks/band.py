@@ -1,11 +1,11 @@
 """One band job on the O3a segment lists, beside the FFT floor."""
 
-import shutil
 from pathlib import Path
+from statistics import fmean
 from typing import Any
 
 from benchmarks.inputs import SITES, o3a_channel, planned
-from benchmarks.measure import fft_floor, in_fresh_process
+from benchmarks.measure import Usage, fft_floor, in_fresh_process
 from ulbdm_core.config.root import Config
 from ulbdm_core.data.store import open_store, read_accounts
 from ulbdm_core.errors import UserError
@@ -15,6 +15,9 @@ from ulbdm_core.search.paths import store_path
 from ulbdm_core.search.plan import Plan
 
 MODELS = ("dark_photon_b", "dilaton_acceleration", "spin2")
+# Hz, repeats of O3a, and models
+CASES = {"base": (1, 1, 1), "3 models": (1, 1, 3), "10 Hz": (10, 1, 1), "5 years": (1, 10, 1)}
+TURNS = 2 * ("base", "3 models", "10 Hz", "base", "3 models", "5 years")
 
 
 def settings(
@@ -49,37 +52,37 @@ def with_store(chosen: dict[str, Any]) -> tuple[Config, Plan]:
     return config, plan
 
 
-def _case(
-    folder: Path, frequency: float, width: int, repeats: int, models: int
-) -> dict[str, float]:
-    config, plan = with_store(settings(folder, frequency, width, repeats, models))
-    usages = [
-        in_fresh_process(search_band, config, plan, 0) for _ in range(3 if width == repeats else 1)
-    ]
-    usage, predicted = sorted(usages)[len(usages) // 2], band_cost(plan, 0)
-    floor = fft_floor(width * (plan.end - plan.start) * len(SITES))
+def _store_over_live(config: Config, plan: Plan) -> float:
     store = store_path(config.output)
     live = sum(account.used_seconds for account in read_accounts(store).values())
-    return {
-        "cpu_seconds": usage.cpu,
-        "floor_seconds": floor,
-        "over_floor": usage.cpu / floor,
-        "memory_mb": usage.memory_mb,
-        "predicted_seconds": predicted.seconds,
-        "predicted_memory_mb": predicted.memory_mb,
-        "store_over_live": sum(p.stat().st_size for p in store.parent.iterdir())
-        / (8 * width * live),
-    }
+    size = sum(path.stat().st_size for path in store.parent.iterdir())
+    return size / (8 * (plan.high - plan.low) * live)
+
+
+def _at(folder: Path, frequency: float) -> dict[str, dict[str, float]]:
+    """The cases take turns, so that a machine whose speed drifts slows them all alike."""
+    runs = {name: with_store(settings(folder, frequency, *case)) for name, case in CASES.items()}
+    usages: dict[str, list[Usage]] = {name: [] for name in CASES}
+    floors = []
+    for name in TURNS:
+        usages[name].append(in_fresh_process(search_band, *runs[name], 0))
+        floors.append(fft_floor(1))
+    found = {}
+    for name, (config, plan) in runs.items():
+        seconds, predicted = fmean(usage.cpu for usage in usages[name]), band_cost(plan, 0)
+        samples = (plan.high - plan.low) * (plan.end - plan.start) * len(SITES)
+        found[name] = {
+            "cpu_seconds": seconds,
+            "over_floor": seconds / (fmean(floors) * samples),
+            "over_base": seconds / fmean(usage.cpu for usage in usages["base"]),
+            "memory_mb": max(usage.memory_mb for usage in usages[name]),
+            "predicted_seconds": predicted.seconds,
+            "predicted_memory_mb": predicted.memory_mb,
+            "store_over_live": _store_over_live(config, plan),
+        }
+    return found
 
 
 def run(folder: Path) -> dict[str, Any]:
     """At each frequency: one model, three, ten times the bandwidth and ten times the span."""
-    found = {}
-    for frequency in (30, 300, 1500):
-        base = found[f"{frequency} Hz"] = _case(folder, frequency, 1, 1, 1)
-        for name, case in (("3 models", (1, 1, 3)), ("10 Hz", (10, 1, 1)), ("5 years", (1, 10, 1))):
-            other = found[f"{frequency} Hz, {name}"] = _case(folder, frequency, *case)
-            other["over_base"] = other["cpu_seconds"] / base["cpu_seconds"]
-        for output in folder.glob(f"band_{frequency}_*"):
-            shutil.rmtree(output)
-    return found
+    return {f"{frequency} Hz": _at(folder, frequency) for frequency in (30, 300, 1500)}

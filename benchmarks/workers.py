@@ -12,7 +12,10 @@ from benchmarks.measure import command
 
 def run(folder: Path) -> dict[str, float]:
     """The wall time of the band's job as Snakemake measures it, starting the workers included."""
-    chosen = settings(folder, 300, width=10) | {"conditioning": {}}
+    chosen = settings(folder, 300, width=10) | {
+        "output": str(folder / "workers"),
+        "conditioning": {},
+    }
     output, seconds = Path(chosen["output"]), {}
     for backend, workers in (("serial", 1), ("dask", 2), ("mpi", 2)):
         compute = {"compute": {"backend": backend, "workers": workers}}

@@ -48,8 +48,9 @@ class Grid:
 
 @cache
 def _quick_lengths() -> Array:
+    """Factors of 17 and 19 slow an FFT less than the padding that they save."""
     lengths = np.ones(1, np.int64)
-    for prime in (2, 3, 5, 7, 11, 13):
+    for prime in (19, 17, 13, 11, 7, 5, 3, 2):
         powers = prime ** np.arange(int(math.log(2**31, prime)) + 1, dtype=np.int64)
         lengths = np.outer(lengths, powers).ravel()
         lengths = lengths[lengths <= 2**31]
