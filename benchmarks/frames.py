@@ -6,20 +6,20 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.inputs import FILE_SECONDS, O3A, RATE, planned
+from benchmarks.inputs import FILE_SECONDS, O3A, planned
 from benchmarks.measure import command, in_fresh_process
 from ulbdm_core.search.cost import chunk_cost
 from ulbdm_core.search.jobs import condition_chunk
 
-FILES, NAME = 2, "H1:GWOSC-4KHZ_R1_STRAIN"
-LOW, HIGH = 10, 1600
+FILES, LOW = 2, 10
+HIGH = {4096: 1600, 16384: 5000}  # Hz, for each sample rate
 
 
-def _write_frame(path: Path, start: int) -> None:
+def _write_frame(path: Path, name: str, start: int, rate: int) -> None:
     from gwpy.timeseries import TimeSeries
 
-    samples = 1e-21 * np.random.default_rng(start).standard_normal(FILE_SECONDS * RATE)
-    TimeSeries(samples, t0=start, sample_rate=RATE, name=NAME, channel=NAME).write(path)
+    samples = 1e-21 * np.random.default_rng(start).standard_normal(FILE_SECONDS * rate)
+    TimeSeries(samples, t0=start, sample_rate=rate, name=name, channel=name).write(path)
 
 
 def _condition(settings: dict[str, object]) -> None:
@@ -28,24 +28,23 @@ def _condition(settings: dict[str, object]) -> None:
         condition_chunk(config, plan, index)
 
 
-def run(folder: Path) -> dict[str, float]:
-    """Ours includes indexing the files and planning."""
+def _at(folder: Path, rate: int) -> dict[str, float]:
+    tag, high = f"{rate // 1024}KHZ_R1", HIGH[rate]
+    name = f"H1:GWOSC-{tag}_STRAIN"
     starts = range(O3A[0], O3A[0] + FILES * FILE_SECONDS, FILE_SECONDS)
-    paths = {
-        start: folder / f"H-H1_GWOSC_O3a_4KHZ_R1-{start}-{FILE_SECONDS}.gwf" for start in starts
-    }
+    paths = {start: folder / f"H-H1_GWOSC_O3a_{tag}-{start}-{FILE_SECONDS}.gwf" for start in starts}
     for start, path in paths.items():
         if not path.exists():
-            _write_frame(path, start)
+            _write_frame(path, name, start, rate)
     cache, output = folder / "frames.lcf", folder / "frames"
     cache.write_text(
         "".join(f"H H1 {t} {FILE_SECONDS} file://localhost{p}\n" for t, p in paths.items())
     )
     output.mkdir(exist_ok=True)
     options = {
-        "frame-cache": cache, "channel-name": NAME, "gps-start-time": starts.start,
+        "frame-cache": cache, "channel-name": name, "gps-start-time": starts.start,
         "gps-end-time": starts.stop, "sft-duration": 2048, "high-pass-freq": 7,
-        "start-freq": LOW, "band": HIGH - LOW, "window-type": "tukey", "window-param": 0.001,
+        "start-freq": LOW, "band": high - LOW, "window-type": "tukey", "window-param": 0.001,
         "sft-write-path": output, "observing-run": 0,
     }  # fmt: skip
     program = Path(sys.executable).with_name("lalpulsar_MakeSFTs")
@@ -53,7 +52,7 @@ def run(folder: Path) -> dict[str, float]:
     settings = {
         "output": str(output),
         "channels": {"H1": {"files": str(cache)}},
-        "search": {"models": ["dark_photon_b"], "fmin": LOW, "fmax": HIGH},
+        "search": {"models": ["dark_photon_b"], "fmin": LOW, "fmax": high},
     }
     ours, plan = in_fresh_process(_condition, settings), planned(settings)[1]
     predicted = [chunk_cost(plan, index) for index in range(len(plan.chunks))]
@@ -66,3 +65,8 @@ def run(folder: Path) -> dict[str, float]:
         "predicted_seconds": sum(cost.seconds for cost in predicted),
         "predicted_memory_mb": max(cost.memory_mb for cost in predicted),
     }
+
+
+def run(folder: Path) -> dict[str, dict[str, float]]:
+    """Ours includes indexing the files and planning."""
+    return {f"{rate} Hz": _at(folder, rate) for rate in HIGH}

@@ -27,6 +27,10 @@ _SETTINGS: dict[str, Any] = {
     # A worker that is deep in one long NumPy call is silent but not dead.
     "distributed.scheduler.worker-ttl": None,
     "distributed.admin.tick.limit": "1 hour",
+    # Dask's watch over itself would take a tenth of the job's cores.
+    "distributed.admin.tick.interval": "1s",
+    "distributed.admin.system-monitor.interval": "10s",
+    "distributed.worker.memory.monitor-interval": "10s",
     "distributed.worker.profile.enabled": False,
     "distributed.admin.system-monitor.gil.enabled": False,
     "distributed.scheduler.http.routes": [],

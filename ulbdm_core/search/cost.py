@@ -25,8 +25,8 @@ def chunk_cost(plan: Plan, index: int) -> Cost:
     channel = plan.inventories[chunk.channel]
     samples = float(layout.duration * channel.sample_rate)
     size = 8.0 * len(chunk.segments) * len(layout.stored_bins(channel))
-    seconds = 1 + 60e-9 * samples * len(chunk.segments)
-    return Cost(seconds, 150 + (size + 70 * samples) / 1e6, size + 1e4)
+    seconds = 1 + 70e-9 * samples * len(chunk.segments)
+    return Cost(seconds, 150 + (size + 45 * samples) / 1e6, size + 1e4)
 
 
 def band_cost(plan: Plan, index: int) -> Cost:
@@ -40,15 +40,14 @@ def band_cost(plan: Plan, index: int) -> Cost:
         rate = high - low + 6 / float(design.layout.overlap)
         samples = 1.2 * rate * tiling.period(tile.low)
         spans = 1 + (tile.high - tile.low) / tile.low / 0.03
-        seconds += 50e-9 * samples * channels
-        seconds += plan.scans * (40e-9 * samples + 200e-9 * tile.count + 0.08 * spans)
+        seconds += 65e-9 * samples * channels
+        seconds += plan.scans * (50e-9 * samples + 300e-9 * tile.count + 0.08 * spans)
         largest = max(largest, samples)
-    memory = 150 + largest * (24 + 12 * channels) / 1e6
+    memory = 150 + largest * (30 + 12 * channels) / 1e6
     return Cost(seconds, memory, 34.0 * band.masses * plan.scans + 1e5)
 
 
 def gather_cost(plan: Plan) -> Cost:
-    """Of the gather and the report."""
+    """Of the gather and the report, which hold only a slice of the bank at a time."""
     masses = plan.masses * plan.scans
-    memory = 350 + 150 * max(band.masses for band in plan.bands) / 1e6
-    return Cost(6.0 * plan.scans + 0.5e-6 * masses, memory, 56.0 * masses + 5e6)
+    return Cost(6.0 * plan.scans + 0.5e-6 * masses, 500, 56.0 * masses + 5e6)
