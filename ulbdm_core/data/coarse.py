@@ -1,7 +1,7 @@
 """A long FFT in groups of bins about as wide as the signal's finest feature."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -97,10 +97,11 @@ class Coarse:
             count(binned(weights, longest / self.window.side), 1),
         )
 
-    def shape(self, power: Array, weights: Array) -> tuple[Shape, float]:
-        """The estimate, and the independent values in a full window."""
+    def shape(self, power: Array, weights: Array, known: Array | float = 1) -> tuple[Shape, float]:
+        """The estimate, given a `known` factor in it, and the independent values in a window."""
         dof = self.dof(weights)
-        return estimate_shape(self.frequencies, power[self.intact], self.window, dof), 2 * dof[2]
+        shape = estimate_shape(self.frequencies, power[self.intact] / known, self.window, dof)
+        return replace(shape, power=shape.power * known), 2 * dof[2]
 
 
 def coarse_bins(grid: Grid, data: Narrowband, scales: NoiseScales) -> Coarse:

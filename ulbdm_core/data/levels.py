@@ -82,8 +82,9 @@ def is_quiet_spell(gains: Array, weights: Array) -> bool:
 
 def weigh(
     samples: Array, live: Array, occupied: float, gate_threshold: float | None
-) -> tuple[Array, Array, Array]:
-    """Weights in proportion to 1 / noise power, then the gated samples and their gains.
+) -> tuple[Array, Array, Array, float]:
+    """Weights in proportion to 1 / noise power, the gated samples, their gains, and the share of a
+    sample's power that its own squared weight takes away.
 
     `samples` should be free of strong lines. `live` is the mean squared taper of each, and
     `occupied` the share of the sample rate that the noise fills.
@@ -98,11 +99,10 @@ def weigh(
     padded.ravel()[gated] *= gains**2
     energy, filled = (np.einsum("ij->i", values).astype(float) / size for values in (power, padded))
     if _steady(energy, filled):
-        weights = power
-        weights.fill(1)
-    else:
-        levels = _edge_levels(energy, filled)
-        edges = (np.median(levels) / levels).astype(np.float32)
-        rise = (np.arange(size, dtype=np.float32) + 0.5) / size
-        weights = np.matmul(np.column_stack([edges[:-1], edges[1:]]), [1 - rise, rise], out=power)
-    return weights.ravel()[:count], gated, gains
+        power.fill(1)
+        return power.ravel()[:count], gated, gains, 0.0
+    levels = _edge_levels(energy, filled)
+    edges = (np.median(levels) / levels).astype(np.float32)
+    rise = (np.arange(size, dtype=np.float32) + 0.5) / size
+    weights = np.matmul(np.column_stack([edges[:-1], edges[1:]]), [1 - rise, rise], out=power)
+    return weights.ravel()[:count], gated, gains, 1 / size

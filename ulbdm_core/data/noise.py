@@ -61,21 +61,44 @@ def _transform(data: Narrowband, gains: Array) -> Array:
     return long_fft(series)
 
 
-def _weights(
+@dataclass(frozen=True, eq=False)
+class _Weighting:
+    """The data's `gains`, the noise's `weights`, the signal's `gain` over those, and the factor
+    that they `imprint` on the spectrum."""
+
+    gains: Array
+    weights: Array
+    gain: float = 1.0
+    gated_seconds: float = 0.0
+    imprint: Array | float = 1.0
+
+
+def _imprint(coarse: Coarse, own_share: float) -> Array:
+    """A level measured on faded data weights down the frequencies that the fade lets through.
+
+    That leaves a rise of 1 % towards the edges. A window cannot follow its bend, which would bias
+    the SNR there by 0.2 at 2e4 modes.
+    """
+    fade = coarse.fade
+    passed = (fade.high - fade.low - 1.25 * fade.width) * coarse.grid.step  # the mean squared gain
+    return 1 - own_share * fade.gain(coarse.frequencies).astype(float) ** 2 / passed
+
+
+def _weighting(
     data: Narrowband, probe: Array, live: Array, coarse: Coarse, gate_threshold: float | None
-) -> tuple[Array, Array, float, float]:
-    """The data's gains, the noise's weights, the signal's gain over those, and gated seconds."""
+) -> _Weighting:
     grid = coarse.grid
     occupied = min(data.band[1] - data.band[0], data.fade.high - data.fade.low - data.fade.width)
     occupied *= grid.step
-    gains, gated, gates = weigh(probe[: grid.count], live, occupied, gate_threshold)
+    gains, gated, gates, own_share = weigh(probe[: grid.count], live, occupied, gate_threshold)
     weights = gains * live
     total = float(weights.sum())
     signal = total - float(weights[gated] @ (1 - gates))
     noise = total - float(weights[gated] @ (1 - gates**2))
     gains[gated] *= gates
     weights[gated] *= gates**2
-    return gains, weights, signal / noise, float(live[gated] @ (1 - gates)) * grid.step
+    seconds = float(live[gated] @ (1 - gates)) * grid.step
+    return _Weighting(gains, weights, signal / noise, seconds, _imprint(coarse, own_share))
 
 
 def whiten(
@@ -87,30 +110,32 @@ def whiten(
 ) -> Whitened:
     """With a `curve` the noise is taken as given: nothing is estimated and nothing gated."""
     coarse = coarse_bins(grid, data, scales)
-    weights = live = data.live.on_grid(grid.step, grid.count)
-    gains, gain, gated = np.ones(grid.count, np.float32), 1.0, 0.0
+    live = data.live.on_grid(grid.step, grid.count)
     if curve is None:
-        gains, weights, gain, gated = _weights(data, data.samples, live, coarse, gate_threshold)
-    spectrum = _transform(data, gains)
+        weighting = _weighting(data, data.samples, live, coarse, gate_threshold)
+    else:
+        weighting = _Weighting(np.ones(grid.count, np.float32), live)
+    spectrum = _transform(data, weighting.gains)
     power = coarse.power(spectrum)
-    shape, dof = coarse.shape(power, weights)
+    shape, dof = coarse.shape(power, weighting.weights, weighting.imprint)
 
     smooth, ceiling = _ceiling(power, shape, coarse)
     if curve is None and (
         ceiling.sum() > (1 + _LINE_SHARE) * smooth.sum() or smooth.max() > 10 * smooth.min()
     ):
         # Lines, a loud signal or a steep spectrum would set the level. Look again without them.
-        del spectrum, gains, weights
+        del spectrum, weighting
         spectrum = long_fft(data.samples.copy())
         power = coarse.power(spectrum)
         smooth, ceiling = _ceiling(power, coarse.shape(power, live)[0], coarse)
         coarse.scale(spectrum, np.sqrt(np.median(smooth) * smooth) / ceiling)
         probe = long_ifft(spectrum)
         del spectrum
-        gains, weights, gain, gated = _weights(data, probe, live, coarse, gate_threshold)
+        weighting = _weighting(data, probe, live, coarse, gate_threshold)
         del probe
-        spectrum = _transform(data, gains)
-        shape, dof = coarse.shape(coarse.power(spectrum), weights)
+        spectrum = _transform(data, weighting.gains)
+        shape, dof = coarse.shape(coarse.power(spectrum), weighting.weights, weighting.imprint)
+    gains, weights = weighting.gains, weighting.weights
 
     # The transform is spectrum * unit * step, and its variance 2 psd * the weighted seconds.
     to_psd = data.unit**2 * grid.step / (2 * float(weights.sum()))
@@ -136,6 +161,7 @@ def whiten(
         coarse.scale(spectra[-1], factors)
         coarse.unfade(spectra[-1])
     return Whitened(
-        tuple(spectra), data.live, weights, gain * data.live.gain, data.band, coarse.frequencies,
-        psd, measured, dofs, rough, gated, is_quiet_spell(gains, weights),
+        tuple(spectra), data.live, weights, weighting.gain * data.live.gain, data.band,
+        coarse.frequencies, psd, measured, dofs, rough, weighting.gated_seconds,
+        is_quiet_spell(gains, weights),
     )  # fmt: skip
