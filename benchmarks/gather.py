@@ -1,6 +1,6 @@
 """Time and peak memory of the gather and the report, on synthetic band files.
 
-    python benchmarks/gather.py [--masses 3e7] [--bands 100] [--candidates 1e5] [--models 1]
+    python -m benchmarks.gather [--masses 3e7] [--bands 100] [--candidates 1e5] [--models 1]
 
 The gather and the report run in a fresh process. Beside them stands the time to copy the
 gathered search.h5 and flush it to disk, which no gather can beat.
@@ -10,7 +10,6 @@ import argparse
 import json
 import multiprocessing
 import os
-import resource
 import shutil
 import tempfile
 import time
@@ -24,6 +23,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from benchmarks.measure import peak_memory_mb
 from ulbdm_core.config.root import Config
 from ulbdm_core.data.layout import Layout
 from ulbdm_core.physics.models import MODELS
@@ -138,7 +138,7 @@ def _measure(config: Config, plan: Plan) -> dict[str, float]:
         "gather_seconds": gathered - started[0],
         "report_seconds": time.perf_counter() - gathered,
         "cpu_seconds": time.process_time() - started[1],
-        "peak_memory_mb": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e6,
+        "peak_memory_mb": peak_memory_mb(),
         "report_mb": page.stat().st_size / 1e6,
     }
 

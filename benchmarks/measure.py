@@ -25,7 +25,7 @@ class Usage(NamedTuple):
     memory_mb: float
 
 
-def _peak_memory_mb() -> float:
+def peak_memory_mb() -> float:
     """Unlike getrusage, this does not count what the parent held when it forked."""
     status = Path("/proc/self/status").read_text()
     return int(status.partition("VmHWM:")[2].split()[0]) * 1024 / 1e6
@@ -35,7 +35,7 @@ def _timed(function: Callable[..., Any], arguments: Sequence[Any]) -> Usage:
     use_one_thread()
     cpu, wall = time.process_time(), time.perf_counter()
     function(*arguments)
-    return Usage(time.process_time() - cpu, time.perf_counter() - wall, _peak_memory_mb())
+    return Usage(time.process_time() - cpu, time.perf_counter() - wall, peak_memory_mb())
 
 
 def in_fresh_process(function: Callable[..., Any], *arguments: Any) -> Usage:

@@ -49,12 +49,12 @@ def _gate(glitches: Array, ratios: Array, count: int) -> tuple[Array, Array]:
     reach = closed + len(_RAMP)
     which = np.repeat(np.arange(len(glitches)), 2 * reach + 1)
     offsets = np.arange(len(which)) - (np.cumsum(2 * reach + 1) - reach - 1)[which]
-    gains = np.append(np.float32(0), _RAMP)[np.maximum(np.abs(offsets) - closed[which], 0)]
-    order = np.argsort(gains)
-    where, lowest = np.unique(
-        (glitches[which] + offsets)[order].clip(0, count - 1), return_index=True
-    )
-    return where, gains[order][lowest]
+    gains, steps = np.append(np.float32(0), _RAMP), np.maximum(np.abs(offsets) - closed[which], 0)
+    # Sorted by sample and then by gain, the first of each sample is its lowest.
+    keys = np.sort((glitches[which] + offsets).clip(0, count - 1) * len(gains) + steps)
+    where, steps = np.divmod(keys, len(gains))
+    lowest = np.diff(where, prepend=-1) > 0
+    return where[lowest], gains[steps[lowest]]
 
 
 def _steady(energy: Array, filled: Array) -> bool:

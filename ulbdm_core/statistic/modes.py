@@ -13,6 +13,7 @@ from ulbdm_core.statistic.traces import Exposure
 _MOST_DENSE = 400  # rows
 _FINE_ROWS = 128  # a small problem is sampled more finely than its line needs
 _PROBED_MODES = 2e4  # effective modes times probes; the third cumulant is then good to about 1 %
+_PIECE = 256  # bins; a run with far more modes than that is probed in some of its pieces
 
 
 def _merge(exposure: Exposure, factor: int) -> tuple[Array, Array]:
@@ -21,6 +22,15 @@ def _merge(exposure: Exposure, factor: int) -> tuple[Array, Array]:
     weights = np.add.reduceat(exposure.seconds, starts, axis=1)
     moments = np.add.reduceat(exposure.seconds * exposure.times, starts, axis=1)
     return weights, moments / np.where(weights > 0, weights, 1)
+
+
+def _some_pieces(weights: Array, share: float, rng: np.random.Generator) -> Array:
+    """The bins of that `share` of the pieces with any weight."""
+    starts = np.arange(0, weights.shape[1], _PIECE)
+    starts = starts[np.add.reduceat(weights.sum(axis=0), starts) > 0]
+    chosen = np.sort(rng.choice(starts, math.ceil(share * len(starts)), replace=False))
+    bins = (chosen[:, None] + np.arange(_PIECE)).ravel()
+    return np.asarray(bins[bins < weights.shape[1]])
 
 
 def _diagonalise(patterns: Array, cycles: Array, correlation: Correlation) -> Array:
@@ -99,13 +109,16 @@ def eigenvalues(
         values = values[values > 1e-9 * values[-1]]
         return values, np.ones(len(values))
 
-    step, bins = factor * exposure.step, weights.shape[1]
-    times = exposure.first + (factor - 1) * exposure.step / 2 + step * np.arange(bins)
+    rng, kept = np.random.default_rng(0), np.arange(weights.shape[1])
+    if modes > 2 * _PROBED_MODES:
+        kept = _some_pieces(weights, 2 * _PROBED_MODES / modes, rng)
+    step, bins, weights = factor * exposure.step, len(kept), weights[:, kept]
+    times = exposure.first + (factor - 1) * exposure.step / 2 + step * kept
     turns = np.exp(1j * exposure.rate * times * harmonics[:, None]).astype(np.complex64)
     lags = step * np.arange(min(bins, int(exposure.reach / step) + 2))
     multiply = _operator(np.sqrt(weights), coefficients, turns, frequency * lags, correlation)
     probes = int(np.clip(_PROBED_MODES / modes, 1, max(1, 2**17 // bins)))
-    quarter_turns = np.random.default_rng(0).integers(4, size=(probes, *weights.shape))
+    quarter_turns = rng.integers(4, size=(probes, *weights.shape))
     start = np.array([1, 1j, -1, -1j], np.complex64)[quarter_turns] * (weights > 0)
     values, counts = _lanczos(multiply, start, 4 if modes > 1e4 else 6 if modes > 1e3 else 10)
     values, counts = values[values > 0], counts[values > 0]

@@ -9,6 +9,7 @@ from scipy import fft
 from ulbdm_core.arrays import Array
 
 _DIFFERENCES = np.arange(-4, 5)  # m_p - m_q
+_BLOCK = 2048  # bins whose correlations are taken together, within the cache
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,31 +36,41 @@ class Exposure:
         """The lags that matter, in seconds, from 0 up."""
         return self.step * np.arange(min(self.seconds.shape[1], int(self.reach / self.step) + 2))
 
+    def _turns(self, bins: Array) -> Array:
+        """exp(i n angle) for n = 0..8, with the angle that the Earth turns in so many `bins`."""
+        return np.exp(1j * self.rate * self.step * np.arange(9)[:, None] * bins)
+
     @cached_property
-    def _turns(self) -> Array:
-        """exp(i n angle) for n = 0..8."""
-        turns = np.ones((9, self.seconds.shape[1]), np.complex64)
-        turns[1] = np.exp(1j * self.rate * self.times)
-        for n in range(2, 9):
-            np.multiply(turns[n - 1], turns[1], out=turns[n])
-        return turns
+    def _blocks(self) -> tuple[Array, Array]:
+        """`seconds` as (channels, blocks, bins), and exp(i n angle) at each block's start."""
+        channels, bins = self.seconds.shape
+        size = min(bins, max(_BLOCK, 4 * len(self.lags)))
+        blocks = np.pad(self.seconds, ((0, 0), (0, -bins % size))).reshape(channels, -1, size)
+        return blocks, self._turns(np.arange(0, bins, size) + self.first / self.step)
 
     @cached_property
     def moments(self) -> Array:
         """Sum over t of w_I(t) exp(i d angle) for d = -4..4, with shape (channels, 9)."""
-        positive = self.seconds @ self._turns[:5].T.astype(complex)
+        blocks, starts = self._blocks
+        within = self._turns(np.arange(blocks.shape[2]))[:5].T
+        positive = np.einsum("ibd,db->id", blocks @ within, starts[:5])
         return np.concatenate([positive[:, :0:-1].conj(), positive], axis=1)
 
     @cached_property
     def overlaps(self) -> Array:
         """Sum over t of w_I(t) w_J(t - lag) exp(i (d - d') angle(t)): (I, J, lag, d, d')."""
-        count = len(self.lags)
-        length = fft.next_fast_len(self.seconds.shape[1] + count)
-        later = [fft.fft(self._turns * row.astype(np.float32), length) for row in self.seconds]
-        positive = np.array(
-            [[fft.ifft(a * b[0].conj(), overwrite_x=True)[:, :count].T.copy() for b in later]
-             for a in later]
-        ).astype(complex)  # fmt: skip
+        (blocks, starts), count = self._blocks, len(self.lags)
+        channels, number, size = blocks.shape
+        length = fft.next_fast_len(size + count)
+        within = self._turns(np.arange(size)).astype(np.complex64)
+        # The end of the block before wraps around, to stand at negative times.
+        earlier = np.zeros((channels, number, length), np.float32)
+        earlier[..., :size], earlier[:, 1:, -count:] = blocks, blocks[:, :-1, -count:]
+        sums = np.zeros((channels, channels, 9, length), complex)
+        for block, start in zip(earlier.swapaxes(0, 1), starts.T.astype(np.complex64), strict=True):
+            later = fft.fft(block[:, None, :size] * (start[:, None] * within), length)
+            sums += later[:, None] * fft.fft(block).conj()[:, None]
+        positive = fft.ifft(sums)[..., :count].swapaxes(2, 3)
         both = np.concatenate([positive[..., :0:-1].conj(), positive], axis=-1)
         return both[..., 8 + _DIFFERENCES[:, None] - _DIFFERENCES]
 
