@@ -4,12 +4,13 @@ import numpy as np
 import pytest
 
 import ulbdm_core as ulbdm
+from ulbdm_core.physics.detectors import SIDEREAL_DAY
 from ulbdm_core.physics.line import line_of
 from ulbdm_core.statistic import modes
 from ulbdm_core.statistic.span import Span
 from ulbdm_core.statistic.traces import Exposure
 
-RATE = 2 * np.pi / 86164.09
+RATE = 2 * np.pi / SIDEREAL_DAY
 
 
 @pytest.mark.parametrize(("bins", "lags"), [(1, 1), (90, 90), (2048, 7), (5000, 150), (9001, 800)])

@@ -33,6 +33,11 @@ class Fade:
             self.edge * math.pi / 2 / math.asin(_LEAST_GAIN**0.5), (self.high - self.low) / 2
         )
 
+    @property
+    def bandwidth(self) -> float:
+        """The integral of the squared gain in Hz; each fade passes 3/8 of its width."""
+        return self.high - self.low - 1.25 * self.width
+
     def gain(self, frequencies: Array) -> Array:
         """In amplitude."""
         inside = np.minimum(frequencies - self.low, self.high - frequencies) / self.width

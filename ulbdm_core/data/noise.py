@@ -80,7 +80,7 @@ def _imprint(coarse: Coarse, own_share: float) -> Array:
     the SNR there by 0.2 at 2e4 modes.
     """
     fade = coarse.fade
-    passed = (fade.high - fade.low - 1.25 * fade.width) * coarse.grid.step  # the mean squared gain
+    passed = fade.bandwidth * coarse.grid.step  # the mean squared gain
     return 1 - own_share * fade.gain(coarse.frequencies).astype(float) ** 2 / passed
 
 

@@ -13,7 +13,7 @@ from ulbdm_core.statistic.traces import Exposure
 _MOST_DENSE = 400  # rows
 _FINE_ROWS = 128  # a small problem is sampled more finely than its line needs
 _PROBED_MODES = 2e4  # effective modes times probes; the third cumulant is then good to about 1 %
-_PIECE = 256  # bins; a run with far more modes than that is probed in some of its pieces
+_PIECE = 256  # bins; a run with over twice _PROBED_MODES is probed in some of its pieces
 
 
 def _merge(exposure: Exposure, factor: int) -> tuple[Array, Array]:
