@@ -8,7 +8,7 @@ from pathlib import Path
 
 from snakemake.utils import min_version
 
-from ulbdm_core.run.snakefile import Search
+from ulbdm_core.workflow.snakefile import Search
 
 min_version("9.27")
 

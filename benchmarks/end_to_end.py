@@ -9,7 +9,7 @@ import yaml
 
 from benchmarks.inputs import SITES, gwosc_files, planned
 from benchmarks.measure import command
-from ulbdm_core.search.cost import band_cost, chunk_cost, gather_cost
+from ulbdm_core.bands.cost import band_cost, chunk_cost, gather_cost
 
 SECONDS, LOW, HIGH = 43200, 10, 1600
 WELCH = """

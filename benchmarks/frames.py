@@ -8,8 +8,8 @@ import numpy as np
 
 from benchmarks.inputs import FILE_SECONDS, O3A, planned
 from benchmarks.measure import command, in_fresh_process
-from ulbdm_core.search.cost import chunk_cost
-from ulbdm_core.search.jobs import condition_chunk
+from ulbdm_core.bands.cost import chunk_cost
+from ulbdm_core.bands.jobs import condition_chunk
 
 FILES, LOW = 2, 10
 HIGH = {4096: 1600, 16384: 5000}  # Hz, for each sample rate

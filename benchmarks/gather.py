@@ -24,15 +24,17 @@ import numpy as np
 from scipy import special
 
 from benchmarks.measure import peak_memory_mb
+from ulbdm_core.bands.band_file import NOISE, BandResult, write_band
+from ulbdm_core.bands.paths import band_path
+from ulbdm_core.bands.plan_file import Band, Plan
 from ulbdm_core.config.root import Config
-from ulbdm_core.data.layout import Layout
+from ulbdm_core.followup import CANDIDATE_COLUMNS
 from ulbdm_core.physics.models import MODELS
 from ulbdm_core.physics.units import PLANCK
-from ulbdm_core.search.followup import CANDIDATE_COLUMNS
-from ulbdm_core.search.paths import band_path
-from ulbdm_core.search.plan_file import Band, Design, Plan
-from ulbdm_core.search.results import COUPLING_RATIOS, NOISE, SPAN, BandResult, Scan, write_band
-from ulbdm_core.search.tiling import Run, Tile
+from ulbdm_core.search.design import Design
+from ulbdm_core.search.scan import COUPLING_RATIOS, ZONE, Scan
+from ulbdm_core.search.subbands import RunTimes, SubBand
+from ulbdm_core.store.layout import Layout
 
 LOW, HIGH = 10.0, 2000.0  # Hz
 START, DURATION = 1238166018.0, 183 * 86400.0
@@ -58,22 +60,26 @@ def _panel(rng: np.random.Generator) -> dict[str, Any]:
     }
 
 
-def _tile(rng: np.random.Generator, tile: Tile, lines: float, models: list[str]) -> BandResult:
+def _subband(
+    rng: np.random.Generator, subband: SubBand, lines: float, models: list[str]
+) -> BandResult:
     """Correlated Gaussian noise, with a share `lines` of its masses at vetoed candidates' peaks."""
-    frequency = tile.frequencies
-    snr = np.convolve(rng.standard_normal(tile.count + 4), np.full(5, 5**-0.5), "valid")
-    peaks = 20 * np.sort(rng.choice(tile.count // 20, round(lines * tile.count), replace=False))
+    frequency = subband.frequencies
+    snr = np.convolve(rng.standard_normal(subband.count + 4), np.full(5, 5**-0.5), "valid")
+    peaks = 20 * np.sort(
+        rng.choice(subband.count // 20, round(lines * subband.count), replace=False)
+    )
     snr[peaks] = 7 + rng.pareto(1.5, len(peaks))
     sensitivity = _asd(frequency)
     columns = {
         "frequency": frequency,
         "snr": snr,
         "log10_p": special.log_ndtr(-snr) / np.log(10),
-        "threshold": np.full(tile.count, 6.2),
+        "threshold": np.full(subband.count, 6.2),
         "sensitivity": sensitivity,
         "upper_limit": sensitivity * np.sqrt(np.logaddexp(0, snr + 1.8)),
         "expected_limit": 1.4 * sensitivity,
-        "flags": np.zeros(tile.count),
+        "flags": np.zeros(subband.count),
     }
     rows = [
         dict(zip(CANDIDATE_COLUMNS, rng.random(len(CANDIDATE_COLUMNS)).tolist(), strict=True))
@@ -83,18 +89,18 @@ def _tile(rng: np.random.Generator, tile: Tile, lines: float, models: list[str])
         for number, peak in enumerate(peaks)
     ]
     ratios, fraction = [1.03, 1.19, 1.4, 1.65, 1.93], special.ndtr(COUPLING_RATIOS**2 - 6.2)
-    scan = Scan(columns, np.array([(tile.low, tile.high, 1e4, ratios, fraction)], SPAN), rows)
+    scan = Scan(columns, np.array([(subband.low, subband.high, 1e4, ratios, fraction)], ZONE), rows)
     noise = np.zeros(32, NOISE)
-    noise["frequency"] = np.linspace(tile.low, tile.high, 32, endpoint=False)
+    noise["frequency"] = np.linspace(subband.low, subband.high, 32, endpoint=False)
     noise["asd"] = noise["measured_asd"] = _asd(noise["frequency"])
     return BandResult({f"{model}/coherent": scan for model in models}, {"H1": noise, "L1": noise})
 
 
-def _tiles(band: Band) -> Iterator[Tile]:
+def _subbands(band: Band) -> Iterator[SubBand]:
     count = -(-band.masses // TILE)
     edges = np.geomspace(band.low, band.high, count + 1).tolist()
     for index, (low, high) in enumerate(pairwise(edges)):
-        yield Tile(low, high, (band.masses + index) // count)
+        yield SubBand(low, high, (band.masses + index) // count)
 
 
 def write_bands(
@@ -112,14 +118,14 @@ def write_bands(
     edges = np.geomspace(LOW, HIGH, bands + 1).tolist()
     planned = tuple(Band(*ends, masses // bands, (0, 0), "synthetic") for ends in pairwise(edges))
     design = Design(
-        Run(START, START + DURATION, DURATION, DURATION),
+        RunTimes(START, START + DURATION, DURATION, DURATION),
         Layout(Fraction(START), Fraction(256), 1.0, LOW, HIGH),
-        tuple(tile for band in planned for tile in _tiles(band)),
+        tuple(subband for band in planned for subband in _subbands(band)),
         2048.0,
     )
     rng = np.random.default_rng(0)
     for index, band in enumerate(planned):
-        parts = (_tile(rng, tile, candidates / masses, names) for tile in _tiles(band))
+        parts = (_subband(rng, subband, candidates / masses, names) for subband in _subbands(band))
         write_band(band_path(output, index), band.origin, parts)
     return config, Plan({}, design, (), "synthetic", planned, models)
 
@@ -127,7 +133,7 @@ def write_bands(
 def _measure(config: Config, plan: Plan) -> dict[str, float]:
     """Imports are timed too, since each job pays for them."""
     started = time.perf_counter(), time.process_time()
-    from ulbdm_core.search.gather import gather
+    from ulbdm_core.results.gather import gather
 
     gather(config, plan)
     gathered = time.perf_counter()

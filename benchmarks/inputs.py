@@ -7,14 +7,14 @@ import h5py
 import numpy as np
 
 from benchmarks.measure import SHARED
+from ulbdm_core.bands.plan import Plan, make_plan
 from ulbdm_core.config.load import parse_config
 from ulbdm_core.config.root import Config
-from ulbdm_core.data.curves import read_noise_curve
-from ulbdm_core.data.inventory import take_inventory
-from ulbdm_core.data.segments import read_segments
 from ulbdm_core.files import atomic
-from ulbdm_core.search.plan import Plan, make_plan
 from ulbdm_core.simulate.noise import drifting_level, noise_stream
+from ulbdm_core.strain.inventory import take_inventory
+from ulbdm_core.tables.curves import read_noise_curve
+from ulbdm_core.tables.intervals import read_segments
 
 O3A = 1238166018, 1253977218
 SITES = ("H1", "L1")

@@ -5,13 +5,13 @@ from pathlib import Path
 
 from benchmarks.inputs import O3A, SITES
 from benchmarks.measure import SHARED
+from ulbdm_core.bands.cost import band_cost, chunk_cost, gather_cost
+from ulbdm_core.bands.plan import lay_out
 from ulbdm_core.config.load import parse_config
-from ulbdm_core.data.formats.base import Piece
-from ulbdm_core.data.inventory import Inventory
-from ulbdm_core.data.samples import InputFile
-from ulbdm_core.data.segments import duration, read_segments
-from ulbdm_core.search.cost import band_cost, chunk_cost, gather_cost
-from ulbdm_core.search.plan import lay_out
+from ulbdm_core.strain.formats.base import Piece
+from ulbdm_core.strain.inventory import Inventory
+from ulbdm_core.strain.samples import InputFile
+from ulbdm_core.tables.intervals import duration, read_segments
 
 RATE = 16384  # the 4096 Hz files are flat only up to 1600 Hz
 

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from ulbdm_core.campaign.schedule import make_batches
-from ulbdm_core.campaign.summary import curves
-from ulbdm_core.campaign.trials import run_batch
+from ulbdm_core.api.searching import prepare_search
 from ulbdm_core.config.load import parse_config
-from ulbdm_core.library.searching import prepare_search
+from ulbdm_core.config.setup import signals_of
+from ulbdm_core.injections.schedule import make_batches
+from ulbdm_core.injections.summary import curves
+from ulbdm_core.injections.trials import run_batch
 from ulbdm_core.physics.fourier import Series
-from ulbdm_core.search.setup import signals_of
 from ulbdm_core.simulate.noise import coloured_noise
 
 START, ASD, MODEL = 1260000000.0, 1e-23, "dark_photon_b"

@@ -5,12 +5,12 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy import fft
 
+from ulbdm_core.followup import Context, follow_up
 from ulbdm_core.physics.detectors import SIDEREAL_DAY, detector
 from ulbdm_core.physics.halo import coherence_time, standard_halo
 from ulbdm_core.physics.line import line_of
 from ulbdm_core.physics.models import MODELS
 from ulbdm_core.physics.signal import Signal
-from ulbdm_core.search.followup import Context, follow_up
 from ulbdm_core.simulate import noise
 from ulbdm_core.simulate.waves import plane_waves
 from ulbdm_core.statistic.cutout import Cutout

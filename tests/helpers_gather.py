@@ -9,20 +9,14 @@ from pathlib import Path
 import numpy as np
 from scipy import ndimage, special
 
+from ulbdm_core.bands.band_file import NOISE, BandResult, write_band
+from ulbdm_core.bands.paths import band_path
+from ulbdm_core.bands.plan_file import Band, Plan
 from ulbdm_core.config.root import Config
-from ulbdm_core.data.layout import Layout
-from ulbdm_core.search.paths import band_path
-from ulbdm_core.search.plan_file import Band, Design, Plan
-from ulbdm_core.search.results import (
-    COLUMNS,
-    COUPLING_RATIOS,
-    NOISE,
-    SPAN,
-    BandResult,
-    Scan,
-    write_band,
-)
-from ulbdm_core.search.tiling import Run, Tile
+from ulbdm_core.search.design import Design
+from ulbdm_core.search.scan import COLUMNS, COUPLING_RATIOS, ZONE, Scan
+from ulbdm_core.search.subbands import RunTimes, SubBand
+from ulbdm_core.store.layout import Layout
 
 EV_PER_HZ = 4.135667696923859e-15
 THRESHOLD = 5.5
@@ -51,9 +45,9 @@ def make_columns(frequency, snr, scale=1e-23):
     return {name: np.array(columns[name], kind) for name, kind in COLUMNS.items()}
 
 
-def make_spans(low, high):
+def make_zones(low, high):
     fraction = special.ndtr(COUPLING_RATIOS**2 - THRESHOLD)
-    return np.array([(low, high, 40.0, EXPECTED, fraction)], SPAN)
+    return np.array([(low, high, 40.0, EXPECTED, fraction)], ZONE)
 
 
 def make_candidate(columns, first, last, status, **rest):
@@ -123,12 +117,12 @@ class FakeRun:
         inside = (frequency >= band.low) & (frequency < band.high)
         columns = {name: values[inside] for name, values in self.columns.items()}
         rows = [row for row in self.candidates if band.low <= row["frequency"] < band.high]
-        spans, scans = make_spans(band.low, band.high), {}
+        zones, scans = make_zones(band.low, band.high), {}
         for model in self.config.search.models:
-            scans[f"{model}/coherent"] = Scan(columns, spans, rows)
+            scans[f"{model}/coherent"] = Scan(columns, zones, rows)
             if self.config.search.incoherent:
                 other = make_columns(frequency[inside], correlated_noise(band.masses, index), 2e-23)
-                scans[f"{model}/incoherent"] = Scan(other, spans)
+                scans[f"{model}/incoherent"] = Scan(other, zones)
         noise = np.zeros(16, NOISE)
         noise["frequency"] = np.linspace(band.low, band.high, 16, endpoint=False)
         noise["asd"] = 1e-23 * (1 + (noise["frequency"] / 150 - 1) ** 2)
@@ -147,15 +141,16 @@ def fake_run(output, masses=12000, bands=4, low=100.0, high=200.0, search=(), **
     config = Config.model_validate(
         {"output": str(output), "channels": channels, "search": search, **sections}
     )
-    tile = Tile(low, high, masses)
+    subband = SubBand(low, high, masses)
     layout = Layout(Fraction(10**9), Fraction(1), 1.0, low, high)
-    design = Design(Run(1e9, 1e9 + 4000, 4000.0, 4000.0), layout, (tile,), 8.0)
+    design = Design(RunTimes(1e9, 1e9 + 4000, 4000.0, 4000.0), layout, (subband,), 8.0)
     edges = bands if isinstance(bands, list) else np.linspace(low, high, bands + 1).tolist()
     planned = tuple(
-        Band(a, b, tile.below(b) - tile.below(a), (0, 1), f"origin {a}") for a, b in pairwise(edges)
+        Band(a, b, subband.below(b) - subband.below(a), (0, 1), f"origin {a}")
+        for a, b in pairwise(edges)
     )
     plan = Plan({}, design, (), "store", planned, len(config.search.models))
-    return FakeRun(config, plan, make_columns(tile.frequencies, correlated_noise(masses, 0)), [])
+    return FakeRun(config, plan, make_columns(subband.frequencies, correlated_noise(masses, 0)), [])
 
 
 def read_rows(path):

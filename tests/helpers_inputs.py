@@ -6,8 +6,8 @@ import h5py
 import numpy as np
 
 from ulbdm_core.config.channel import ChannelConfig
-from ulbdm_core.data.inventory import take_inventory
-from ulbdm_core.data.reader import Reader
+from ulbdm_core.strain.inventory import take_inventory
+from ulbdm_core.strain.reader import Reader
 
 GPS = 1238166018
 O1_BITS = ["DATA", "CBC_CAT1", "CBC_CAT2", "CBC_CAT3", "BURST_CAT1", "BURST_CAT2", "BURST_CAT3"]

@@ -7,13 +7,13 @@ from helpers_inputs import write_gwpy
 
 import ulbdm_core as ulbdm
 from ulbdm_core import dense
+from ulbdm_core.bands.jobs import condition_chunk, index_store, search_band
+from ulbdm_core.bands.plan import make_plan
 from ulbdm_core.config.load import parse_config
-from ulbdm_core.data.inventory import take_inventory
-from ulbdm_core.search.gather import gather
-from ulbdm_core.search.jobs import condition_chunk, index_store, search_band
-from ulbdm_core.search.plan import make_plan
+from ulbdm_core.results.gather import gather
 from ulbdm_core.simulate.noise import coloured_noise, drifting_level, glitches, switch
 from ulbdm_core.simulate.waves import plane_waves
+from ulbdm_core.strain.inventory import take_inventory
 
 START = 1260000000
 ASD = 1e-23

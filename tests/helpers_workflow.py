@@ -14,11 +14,11 @@ import h5py
 import numpy as np
 import yaml
 
+from ulbdm_core.bands.jobs import condition_chunk, index_store, search_band
+from ulbdm_core.bands.paths import band_path
 from ulbdm_core.config.load import parse_config
-from ulbdm_core.run.planning import plan_run
-from ulbdm_core.run.summaries import make_results
-from ulbdm_core.search.jobs import condition_chunk, index_store, search_band
-from ulbdm_core.search.paths import band_path
+from ulbdm_core.workflow.planning import plan_run
+from ulbdm_core.workflow.summaries import make_results
 
 ROOT = Path(__file__).resolve().parents[1]
 MODEL = "dark_photon_b"

@@ -15,11 +15,11 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
+    from ulbdm_core.api.arguments import make_signal as make_signal
+    from ulbdm_core.api.forecasting import forecast as forecast
+    from ulbdm_core.api.searching import run_search as run_search
+    from ulbdm_core.api.simulating import simulate_signal as simulate_signal
     from ulbdm_core.errors import UserError as UserError
-    from ulbdm_core.library.arguments import make_signal as make_signal
-    from ulbdm_core.library.forecasting import forecast as forecast
-    from ulbdm_core.library.searching import run_search as run_search
-    from ulbdm_core.library.simulating import simulate_signal as simulate_signal
     from ulbdm_core.physics.detectors import Site as Site
     from ulbdm_core.physics.detectors import detector as detector
     from ulbdm_core.physics.fourier import Series as Series
@@ -31,18 +31,18 @@ if TYPE_CHECKING:
     from ulbdm_core.physics.units import Conventions as Conventions
     from ulbdm_core.report.plots import plot_limits as plot_limits
     from ulbdm_core.report.plots import plot_snr as plot_snr
+    from ulbdm_core.results.model_results import Results as Results
+    from ulbdm_core.results.model_results import load_results as load_results
     from ulbdm_core.search.flags import Flag as Flag
     from ulbdm_core.search.forecast import Forecast as Forecast
-    from ulbdm_core.search.gathered.results import Results as Results
-    from ulbdm_core.search.gathered.results import load_results as load_results
 
 # Every cluster job imports this package, so a name's module is imported only when it is used.
 _MODULES = {
     "errors": ["UserError"],
-    "library.arguments": ["make_signal"],
-    "library.forecasting": ["forecast"],
-    "library.searching": ["run_search"],
-    "library.simulating": ["simulate_signal"],
+    "api.arguments": ["make_signal"],
+    "api.forecasting": ["forecast"],
+    "api.searching": ["run_search"],
+    "api.simulating": ["simulate_signal"],
     "physics.detectors": ["Site", "detector"],
     "physics.fourier": ["Series"],
     "physics.halo": ["Halo", "Particles", "coherence_time", "standard_halo", "stream"],
@@ -50,7 +50,7 @@ _MODULES = {
     "report.plots": ["plot_limits", "plot_snr"],
     "search.flags": ["Flag"],
     "search.forecast": ["Forecast"],
-    "search.gathered.results": ["Results", "load_results"],
+    "results.model_results": ["Results", "load_results"],
 }
 _HOMES = {name: module for module, names in _MODULES.items() for name in names}
 __all__ = sorted(_HOMES)

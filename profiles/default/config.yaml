@@ -3,7 +3,7 @@
 # Read --configfile with ulbdm's reader, which takes UTF-16 and tabs and explains mistakes.
 __use_yte__: true
 __definitions__:
-  - from ulbdm_core.run.refusals import lend_reader_to_snakemake
+  - from ulbdm_core.workflow.refusals import lend_reader_to_snakemake
   - lend_reader_to_snakemake()
 
 keep-going: true # one failed band stops no other

@@ -10,9 +10,9 @@ import numpy as np
 import pytest
 
 import ulbdm_core as ulbdm
-from ulbdm_core.data.store import open_store, read_accounts
-from ulbdm_core.search.followup import CANDIDATE_COLUMNS
-from ulbdm_core.search.results import read_band
+from ulbdm_core.bands.band_file import read_band
+from ulbdm_core.followup import CANDIDATE_COLUMNS
+from ulbdm_core.store.index import open_store, read_accounts
 
 HERE = Path(__file__).parent
 RELEASED = json.loads((HERE / "interface.json").read_text())

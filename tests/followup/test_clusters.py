@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 from helpers_followup import Run, signal_of, survivors
 
+from ulbdm_core.followup import CANDIDATE_COLUMNS, follow_up, merge_candidates
+from ulbdm_core.followup.clusters import find_clusters
 from ulbdm_core.physics.halo import coherence_time
-from ulbdm_core.search.followup import CANDIDATE_COLUMNS, follow_up, merge_candidates
-from ulbdm_core.search.followup.clusters import find_clusters
 
 
 @pytest.fixture(scope="module")

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from helpers_followup import Run, log_uniform, signal_of
 
+from ulbdm_core.followup import tones
+from ulbdm_core.followup.evidence import gather_evidence
+from ulbdm_core.followup.figures import split_snr
+from ulbdm_core.followup.tracking import tracked
 from ulbdm_core.physics.halo import coherence_time
-from ulbdm_core.search.followup import tones
-from ulbdm_core.search.followup.evidence import gather_evidence
-from ulbdm_core.search.followup.figures import split_snr
-from ulbdm_core.search.followup.tracking import tracked
 
 
 def evidence_for(model, rng, snr, coherence_times, frequency=60.0):

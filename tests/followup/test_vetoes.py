@@ -13,8 +13,8 @@ from helpers_followup import (
     survivors,
 )
 
-from ulbdm_core.data.lines import KnownLine
 from ulbdm_core.physics.halo import Halo, Maxwellian, coherence_time, standard_halo
+from ulbdm_core.tables.lines import KnownLine
 
 TAU = coherence_time(200.0)
 

@@ -14,14 +14,14 @@ import yaml
 from helpers_gather import correlated_noise, fake_run, make_panel
 
 from ulbdm_core.config.root import Config
-from ulbdm_core.data.store import Account
 from ulbdm_core.errors import UserError
 from ulbdm_core.report import run_sections
 from ulbdm_core.report.answers import answers
 from ulbdm_core.report.material import read_material
 from ulbdm_core.report.page import write_report
+from ulbdm_core.results.gather import gather
 from ulbdm_core.search.flags import Flag
-from ulbdm_core.search.gather import gather
+from ulbdm_core.store.index import Account
 
 TEXT = r"""</title><img src=x> {{ 7 * 7 }} $\nonsense{$ & "é" <b>"""
 

@@ -4,19 +4,20 @@ import io
 
 import numpy as np
 import pytest
-from helpers_gather import EV_PER_HZ, fake_run, make_spans
+from helpers_gather import EV_PER_HZ, fake_run, make_zones
 from matplotlib.figure import Figure
 
+from ulbdm_core.bands.band_file import NOISE
 from ulbdm_core.report import axes
 from ulbdm_core.report.curves import Curve
 from ulbdm_core.report.data_figures import draw_live_time, draw_noise
 from ulbdm_core.report.limit_figure import draw_limits
 from ulbdm_core.report.plots import plot_limits, plot_snr
+from ulbdm_core.results.envelope import envelope
+from ulbdm_core.results.gather import gather
+from ulbdm_core.results.model_results import load_results, results_from_scan
 from ulbdm_core.search.flags import Flag
-from ulbdm_core.search.gather import gather
-from ulbdm_core.search.gathered.envelope import envelope
-from ulbdm_core.search.gathered.results import load_results, results_from_scan
-from ulbdm_core.search.results import NOISE, Scan
+from ulbdm_core.search.scan import Scan
 
 
 def new():
@@ -29,7 +30,7 @@ def line(ax, label):
 
 
 def in_memory(run):
-    scan = Scan(run.columns, make_spans(run.plan.low, run.plan.high), run.candidates)
+    scan = Scan(run.columns, make_zones(run.plan.low, run.plan.high), run.candidates)
     return results_from_scan("dark_photon_b", scan, confidence=0.95)
 
 

@@ -7,7 +7,7 @@ from helpers_search import ASD, START, synthetic
 import ulbdm_core as ulbdm
 from ulbdm_core import dense
 from ulbdm_core.physics.line import line_of
-from ulbdm_core.search.tiling import Run, Tiling
+from ulbdm_core.search.subbands import RunScales, RunTimes
 
 COLD = ulbdm.Halo(0.4, [ulbdm.stream(1.0, (0, -60, 150), 20)])
 WITH_STREAM = ulbdm.Halo(
@@ -15,8 +15,10 @@ WITH_STREAM = ulbdm.Halo(
 )
 
 
-def tiles_of(live, halo, low, high, mismatch=0.03):
-    return Tiling(Run.of([live]), line_of(halo or ulbdm.standard_halo())).tiles(low, high, mismatch)
+def subbands_of(live, halo, low, high, mismatch=0.03):
+    return RunScales(RunTimes.of([live]), line_of(halo or ulbdm.standard_halo())).subbands(
+        low, high, mismatch
+    )
 
 
 def loss(signal, live, frequency, offset, duration):
@@ -47,25 +49,25 @@ def test_the_loss_half_way_between_masses(model, channel, halo, live, least, mis
     frequency, signal = 1000.0, ulbdm.make_signal(model, [channel], halo=halo)
     tau = ulbdm.coherence_time(frequency)
     live = [(START + tau * a, START + tau * b) for a, b in live]
-    (tile,) = tiles_of(live, halo, frequency, frequency + 1, mismatch)
+    (subband,) = subbands_of(live, halo, frequency, frequency + 1, mismatch)
     duration = min(tau / 25, sum(b - a for a, b in live) / 40)
-    assert least * mismatch < loss(signal, live, frequency, tile.step / 2, duration) <= mismatch
+    assert least * mismatch < loss(signal, live, frequency, subband.step / 2, duration) <= mismatch
 
 
 @pytest.mark.parametrize("span", [32, 43200, 1.6e7])
-def test_tiles_cover_the_range_once_with_no_wider_step_at_their_edges(span):
-    tiles = tiles_of([(START, START + span)], None, 40, 1500 if span < 1e6 else 45)
-    assert tiles[0].low == 40 and tiles[-1].high == (1500 if span < 1e6 else 45)
-    assert [tile.high for tile in tiles[:-1]] == [tile.low for tile in tiles[1:]]
-    for tile in tiles[:: len(tiles) // 5]:
-        masses = tile.frequencies
-        assert masses[0] - tile.low == pytest.approx(tile.step / 2, rel=1e-6)
-        assert tile.high - masses[-1] == pytest.approx(tile.step / 2, rel=1e-6)
+def test_subbands_cover_the_range_once_with_no_wider_step_at_their_edges(span):
+    subbands = subbands_of([(START, START + span)], None, 40, 1500 if span < 1e6 else 45)
+    assert subbands[0].low == 40 and subbands[-1].high == (1500 if span < 1e6 else 45)
+    assert [subband.high for subband in subbands[:-1]] == [subband.low for subband in subbands[1:]]
+    for subband in subbands[:: len(subbands) // 5]:
+        masses = subband.frequencies
+        assert masses[0] - subband.low == pytest.approx(subband.step / 2, rel=1e-6)
+        assert subband.high - masses[-1] == pytest.approx(subband.step / 2, rel=1e-6)
 
 
 def test_the_bank_follows_a_narrower_line():
     standard, cold = (
-        tiles_of([(START, START + 1e7)], h, 100, 100.01)[0].step for h in (None, COLD)
+        subbands_of([(START, START + 1e7)], h, 100, 100.01)[0].step for h in (None, COLD)
     )
     assert standard * ulbdm.coherence_time(100) == pytest.approx(0.33, rel=0.03)
     assert cold < standard / 3

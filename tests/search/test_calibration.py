@@ -29,7 +29,7 @@ def test_noise(channels, frequency, duration, rate, repeats, modes):
         clean = results.flags == 0
         assert clean.mean() > 0.99
         snr.append(results.snr[clean]), log10_p.append(results.log10_p[clean])
-        effective.append(results._spans["effective_modes"].mean())
+        effective.append(results._zones["effective_modes"].mean())
         if repeat < 2:
             near = np.abs(results.frequency - frequency) < 0.03 * rate
             losses.append(

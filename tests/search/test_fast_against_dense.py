@@ -6,9 +6,9 @@ from helpers_search import ASD, START, live_times, sample_bins, signal_of, synth
 
 import ulbdm_core as ulbdm
 from ulbdm_core import dense
-from ulbdm_core.data.long_fft import long_fft, long_ifft, long_rfft
 from ulbdm_core.physics.halo import sun_velocity
 from ulbdm_core.statistic import fast
+from ulbdm_core.store.long_fft import long_fft, long_ifft, long_rfft
 
 POLARIMETER = ulbdm.detector("cavity", quantity="delta_c")
 STREAM = ulbdm.Halo(0.4, [ulbdm.stream(0.7, (0, 0, 0), 155), ulbdm.stream(0.3, (50, -90, 200), 25)])

@@ -7,8 +7,8 @@ import ulbdm_core as ulbdm
 from ulbdm_core.physics.detectors import SIDEREAL_DAY
 from ulbdm_core.physics.line import line_of
 from ulbdm_core.statistic import modes
-from ulbdm_core.statistic.span import Span
 from ulbdm_core.statistic.traces import Exposure
+from ulbdm_core.statistic.zone import Zone
 
 RATE = 2 * np.pi / SIDEREAL_DAY
 
@@ -37,9 +37,9 @@ def test_pieces_of_a_run_give_the_skewness_of_the_whole(monkeypatch):
     levels = np.exp(0.6 * rng.standard_normal((2, 4000))) * (rng.random((2, 4000)) < 0.7)
     seconds = step * np.repeat(levels, round(4e4 / step), axis=1)
     exposure = Exposure(seconds, step / 2, step, RATE, line.reach / 1500)
-    span = Span(signal, line, exposure, 0.0, np.full(2, 1e-46), 1500, 1500)
-    values, counts = span.spectrum(1500)
+    zone = Zone(signal, line, exposure, 0.0, np.full(2, 1e-46), 1500, 1500)
+    values, counts = zone.spectrum(1500)
     assert (counts @ values) ** 2 > 4 * modes._PROBED_MODES
     monkeypatch.setattr(modes, "_PROBED_MODES", 1e9)
-    all_values, all_counts = span.spectrum(1500)
+    all_values, all_counts = zone.spectrum(1500)
     assert counts @ values**3 == pytest.approx(all_counts @ all_values**3, rel=0.05)

@@ -12,15 +12,15 @@ import numpy as np
 import pytest
 from helpers_workflow import MODEL
 
+from ulbdm_core.bands.paths import plan_path
 from ulbdm_core.cli import main
 from ulbdm_core.config.load import load_config
 from ulbdm_core.errors import UserError
-from ulbdm_core.run.lock import break_lock, lock, unlock
-from ulbdm_core.run.logs import fates
-from ulbdm_core.run.places import settings_path
-from ulbdm_core.run.planning import plan_run
-from ulbdm_core.run.processes import Process
-from ulbdm_core.search.paths import plan_path
+from ulbdm_core.workflow.lock import break_lock, lock, unlock
+from ulbdm_core.workflow.logs import fates
+from ulbdm_core.workflow.places import settings_path
+from ulbdm_core.workflow.planning import plan_run
+from ulbdm_core.workflow.processes import Process
 
 
 @pytest.fixture

@@ -2,11 +2,11 @@
 
 import pytest
 
+from ulbdm_core.bands.cost import Cost
 from ulbdm_core.compute import backends
 from ulbdm_core.config.compute import ComputeConfig
 from ulbdm_core.errors import UserError
-from ulbdm_core.run.resources import band_workers, memory_mb, require_launcher, runtime_minutes
-from ulbdm_core.search.cost import Cost
+from ulbdm_core.workflow.resources import band_workers, memory_mb, require_launcher, runtime_minutes
 
 
 @pytest.mark.parametrize(

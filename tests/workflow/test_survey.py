@@ -9,11 +9,11 @@ import pytest
 from helpers_workflow import MODEL, Folder
 
 from ulbdm_core.errors import UserError
-from ulbdm_core.run import planning
-from ulbdm_core.run.leftovers import remove_leftovers
-from ulbdm_core.run.planning import plan_run
-from ulbdm_core.run.receipts import write_receipt
-from ulbdm_core.run.survey import DAMAGED, MISSING, receipt_path, report_origin, survey
+from ulbdm_core.workflow import planning
+from ulbdm_core.workflow.leftovers import remove_leftovers
+from ulbdm_core.workflow.planning import plan_run
+from ulbdm_core.workflow.receipts import write_receipt
+from ulbdm_core.workflow.survey import DAMAGED, MISSING, receipt_path, report_origin, survey
 
 REPORT = {"report"}
 RESULTS = REPORT | {"search"}

@@ -30,7 +30,7 @@ def main(argv: list[str] | None = None) -> None:
         parser.error(f"unrecognized arguments: {' '.join(others)}")
     arguments.others = others
 
-    from ulbdm_core.run.refusals import plain_refusals
+    from ulbdm_core.workflow.refusals import plain_refusals
 
     try:
         with plain_refusals():

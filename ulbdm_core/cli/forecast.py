@@ -18,7 +18,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(arguments: argparse.Namespace) -> None:
     """Print the table."""
-    from ulbdm_core.run.forecast_table import forecast_rows, format_rows, save_rows
+    from ulbdm_core.cli.forecast_table import forecast_rows, format_rows, save_rows
 
     rows = forecast_rows(arguments.file, arguments.days, arguments.points)
     print(format_rows(rows))

@@ -10,9 +10,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(arguments: argparse.Namespace) -> None:
     """Print the plan."""
+    from ulbdm_core.cli.plan_text import describe_plan
     from ulbdm_core.config.load import load_config
-    from ulbdm_core.run.estimate import describe_plan
-    from ulbdm_core.run.planning import plan_run
+    from ulbdm_core.workflow.planning import plan_run
 
     config = load_config(arguments.file)
     print(describe_plan(config, plan_run(config)))

@@ -10,13 +10,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(arguments: argparse.Namespace) -> None:
     """Print the state of the run that the file describes now."""
+    from ulbdm_core.bands.paths import plan_path
+    from ulbdm_core.bands.plan_file import Plan
     from ulbdm_core.config.load import load_config
     from ulbdm_core.errors import UserError
-    from ulbdm_core.run.places import settings_path
-    from ulbdm_core.run.planning import plan_run
-    from ulbdm_core.run.status import describe_run
-    from ulbdm_core.search.paths import plan_path
-    from ulbdm_core.search.plan_file import Plan
+    from ulbdm_core.workflow.places import settings_path
+    from ulbdm_core.workflow.planning import plan_run
+    from ulbdm_core.workflow.status import describe_run
 
     config = load_config(arguments.file)
     try:

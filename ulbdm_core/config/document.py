@@ -11,8 +11,8 @@ from typing import Any, ClassVar
 
 import yaml
 
-from ulbdm_core.data.text import read_text
 from ulbdm_core.errors import UserError
+from ulbdm_core.tables.text import read_text
 
 _NULL, _MERGE = "tag:yaml.org,2002:null", "tag:yaml.org,2002:merge"
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from ulbdm_core.report.data_figures import time_unit
 from ulbdm_core.report.material import Material
-from ulbdm_core.search.gathered import verdict
-from ulbdm_core.search.gathered.limit_curve import coupling_name
+from ulbdm_core.results import verdict
+from ulbdm_core.results.limit_curve import coupling_name
 
 NOISE_TOLERANCE = 0.1  # between a given ASD and the median measured one
 

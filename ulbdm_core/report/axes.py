@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from ulbdm_core.arrays import Array
 from ulbdm_core.physics.models import MODELS
 from ulbdm_core.physics.units import PLANCK
-from ulbdm_core.search.gathered.envelope import breaks
+from ulbdm_core.results.envelope import breaks
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 BLUE, RED, GREEN, PURPLE, ORANGE, SKY = (

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ulbdm_core.arrays import Array
-from ulbdm_core.campaign.summary import LIMITS, Curve
+from ulbdm_core.injections.summary import LIMITS, Curve
 from ulbdm_core.report import axes
 
 _COLOURS = {"coherent": axes.BLUE, "incoherent": axes.ORANGE}

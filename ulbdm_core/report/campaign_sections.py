@@ -4,21 +4,21 @@ import math
 
 import numpy as np
 
-from ulbdm_core.campaign.correlation import correlations
-from ulbdm_core.campaign.paths import trials_path
-from ulbdm_core.campaign.schedule import campaign_origin
-from ulbdm_core.campaign.summary import Curve, curves
-from ulbdm_core.campaign.trial_file import read_trials
 from ulbdm_core.config.injections import InjectionsConfig
+from ulbdm_core.config.setup import halo_of
 from ulbdm_core.errors import UserError
+from ulbdm_core.injections.correlation import correlations
+from ulbdm_core.injections.paths import trials_path
+from ulbdm_core.injections.schedule import campaign_origin
+from ulbdm_core.injections.summary import Curve, curves
+from ulbdm_core.injections.trial_file import read_trials
 from ulbdm_core.physics.line import line_of
 from ulbdm_core.physics.units import KM_PER_S
 from ulbdm_core.report import axes
 from ulbdm_core.report.blocks import Block, Section, Table, Text, picture
 from ulbdm_core.report.campaign_figures import draw_bounds, draw_correlations, draw_fractions
 from ulbdm_core.report.material import Material
-from ulbdm_core.search.gathered.findings import Findings
-from ulbdm_core.search.setup import halo_of
+from ulbdm_core.results.findings import Findings
 
 _TITLE = "Injections"
 

@@ -5,8 +5,8 @@ from typing import Any
 from ulbdm_core.report.blocks import Block, Section, Table, Text, picture
 from ulbdm_core.report.candidate_figure import candidate_figure
 from ulbdm_core.report.material import Material
-from ulbdm_core.search.gathered.findings import Findings
-from ulbdm_core.search.gathered.limit_curve import coupling_name
+from ulbdm_core.results.findings import Findings
+from ulbdm_core.results.limit_curve import coupling_name
 
 _HEADER = ("Frequency [Hz]", "Mass [eV]", "SNR", "log₁₀ p", "Status", "Reason")
 _GUIDE = (

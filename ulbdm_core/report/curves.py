@@ -9,10 +9,10 @@ import numpy as np
 from ulbdm_core.arrays import Array
 from ulbdm_core.config.report import CurveConfig
 from ulbdm_core.config.root import Config
-from ulbdm_core.data.curves import read_limit_curve
-from ulbdm_core.data.text import read_text
 from ulbdm_core.errors import UserError
 from ulbdm_core.physics.models import MODELS
+from ulbdm_core.tables.curves import read_limit_curve
+from ulbdm_core.tables.text import read_text
 
 _EPSILON = r"(?:eps(?:ilon)?|\N{GREEK SMALL LETTER EPSILON})"
 # The name of a file's second column, less punctuation, and the model that it belongs to.

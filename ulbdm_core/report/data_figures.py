@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 
 from ulbdm_core.arrays import Array
 from ulbdm_core.report import axes
-from ulbdm_core.search.gathered.envelope import CELLS, breaks
+from ulbdm_core.results.envelope import CELLS, breaks
 
 _TIME_UNITS = (("days", 86400.0), ("hours", 3600.0), ("minutes", 60.0), ("seconds", 1.0))
 _TIME_CELLS = 1000

@@ -9,7 +9,7 @@ from ulbdm_core.arrays import Array
 from ulbdm_core.physics.units import PLANCK
 from ulbdm_core.report import axes
 from ulbdm_core.report.curves import Curve
-from ulbdm_core.search.gathered.limit_curve import limit_curve
+from ulbdm_core.results.limit_curve import limit_curve
 
 _CURVE_COLOURS = ("#7b3294", "#8c510a", "#c51b7d", "#01665e")
 _CURVE_DASHES = ("-.", "--", ":")

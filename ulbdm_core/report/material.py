@@ -4,13 +4,13 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ulbdm_core.arrays import Array
+from ulbdm_core.bands.paths import store_path
+from ulbdm_core.bands.plan_file import Plan
 from ulbdm_core.config.root import Config
-from ulbdm_core.data.store import Account, read_accounts
 from ulbdm_core.report.curves import Curve, load_curves
-from ulbdm_core.search.gather import search_origin
-from ulbdm_core.search.gathered.findings import Findings, read_findings, read_noise
-from ulbdm_core.search.paths import store_path
-from ulbdm_core.search.plan_file import Plan
+from ulbdm_core.results.findings import Findings, read_findings, read_noise
+from ulbdm_core.results.gather import search_origin
+from ulbdm_core.store.index import Account, read_accounts
 
 
 @dataclass(frozen=True, eq=False)

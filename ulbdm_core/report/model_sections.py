@@ -8,11 +8,11 @@ from ulbdm_core.report.limit_figure import draw_limits
 from ulbdm_core.report.material import Material
 from ulbdm_core.report.snr_figure import draw_snr
 from ulbdm_core.report.statistic_figures import draw_detection, draw_p_values, most_sensitive
+from ulbdm_core.results import verdict
+from ulbdm_core.results.findings import Findings
+from ulbdm_core.results.limit_curve import coupling_name
+from ulbdm_core.results.tally import SHIFT
 from ulbdm_core.search.flags import MEANINGS
-from ulbdm_core.search.gathered import verdict
-from ulbdm_core.search.gathered.findings import Findings
-from ulbdm_core.search.gathered.limit_curve import coupling_name
-from ulbdm_core.search.gathered.tally import SHIFT
 
 
 def exclusion(run: Material, findings: Findings) -> Section:

@@ -12,6 +12,7 @@ import jinja2
 from matplotlib import style
 
 from ulbdm_core import __version__
+from ulbdm_core.bands.plan_file import Plan
 from ulbdm_core.config.root import Config
 from ulbdm_core.files import FORMAT_VERSION, atomic
 from ulbdm_core.report import campaign_sections, model_sections, run_sections
@@ -19,8 +20,7 @@ from ulbdm_core.report.answers import answers, description
 from ulbdm_core.report.blocks import Picture, Section
 from ulbdm_core.report.candidates import candidates
 from ulbdm_core.report.material import Material, read_material
-from ulbdm_core.search.gathered.findings import Findings
-from ulbdm_core.search.plan_file import Plan
+from ulbdm_core.results.findings import Findings
 
 MODEL_SECTIONS: tuple[Callable[[Material, Findings], Section | None], ...] = (
     model_sections.exclusion,

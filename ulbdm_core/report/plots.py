@@ -2,8 +2,8 @@
 
 from typing import TYPE_CHECKING
 
-from ulbdm_core.search.gathered.envelope import envelope
-from ulbdm_core.search.gathered.results import LISTED, Results, prominence
+from ulbdm_core.results.envelope import envelope
+from ulbdm_core.results.model_results import LISTED, Results, prominence
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -7,15 +7,15 @@ import yaml
 from matplotlib.figure import Figure
 
 from ulbdm_core import __version__
+from ulbdm_core.config.setup import detector_of
 from ulbdm_core.files import FORMAT_VERSION
 from ulbdm_core.physics.units import PLANCK
 from ulbdm_core.report import axes
 from ulbdm_core.report.blocks import Section, Table, Text, picture
 from ulbdm_core.report.data_figures import draw_live_time, draw_noise
 from ulbdm_core.report.material import Material
-from ulbdm_core.search.gather import search_origin
-from ulbdm_core.search.gathered.verdict import percent
-from ulbdm_core.search.setup import detector_of
+from ulbdm_core.results.gather import search_origin
+from ulbdm_core.results.verdict import percent
 
 _LIBRARIES = ("numpy", "scipy", "h5py", "matplotlib", "snakemake")
 

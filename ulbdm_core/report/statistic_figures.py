@@ -4,9 +4,9 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ulbdm_core.report import axes
-from ulbdm_core.search.gathered.findings import Findings
-from ulbdm_core.search.gathered.tally import LEVELS, allowed_shares
-from ulbdm_core.search.results import COUPLING_RATIOS
+from ulbdm_core.results.findings import Findings
+from ulbdm_core.results.tally import LEVELS, allowed_shares
+from ulbdm_core.search.scan import COUPLING_RATIOS
 
 _STYLES = {"coherent": (axes.BLUE, "-"), "incoherent": (axes.PURPLE, "--")}
 
@@ -47,7 +47,7 @@ def draw_detection(ax: Axes, findings: Findings, index: int) -> dict[str, float]
         if not 0 < cell["sensitivity"] < np.inf:
             continue
         coupling = COUPLING_RATIOS * cell["sensitivity"]
-        fraction = overview.spans["detection_fraction"][cell["span"]]
+        fraction = overview.zones["detection_fraction"][cell["span"]]
         ax.plot(coupling, fraction, f".{line}", color=colour, label=statistic.capitalize())
         ends += [coupling[0], coupling[-1]]
         if fraction[0] < 0.5 < fraction[-1]:

@@ -1,1 +1,1 @@
-"""From the band store to results. Private."""
+"""One sub-band, from its whitened data to SNRs, p-values and limits."""

@@ -2,21 +2,38 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 from ulbdm_core.config.search import ConditioningConfig, LimitsConfig, SearchConfig
-from ulbdm_core.data.curves import NoiseCurve
-from ulbdm_core.data.grid import edge_width
-from ulbdm_core.data.inventory import Inventory
-from ulbdm_core.data.layout import HOP, LENGTH, Layout, choose_overlap
 from ulbdm_core.errors import UserError
 from ulbdm_core.physics.line import line_of
 from ulbdm_core.physics.signal import Signal
-from ulbdm_core.search.plan_file import Design
-from ulbdm_core.search.tiling import Run, Tile, Tiling
+from ulbdm_core.search.subbands import RunScales, RunTimes, SubBand
 from ulbdm_core.statistic.bank import bank_step
+from ulbdm_core.store.grid import edge_width
+from ulbdm_core.store.layout import HOP, LENGTH, Layout, choose_overlap
+from ulbdm_core.strain.inventory import Inventory
+from ulbdm_core.tables.curves import NoiseCurve
 
 _FEWEST_BINS = 16  # of a segment, for the incoherent sum
+
+
+@dataclass(frozen=True)
+class Design:
+    """What the data's times and the search's range fix, before any sample is read.
+
+    `segment_duration` is that of the incoherent sum; the store's is `layout.hop`.
+    """
+
+    run: RunTimes
+    layout: Layout
+    subbands: tuple[SubBand, ...]
+    segment_duration: float
+
+    @property
+    def masses(self) -> int:
+        """The size of the bank."""
+        return sum(subband.count for subband in self.subbands)
 
 
 def _check_channel(channel: Inventory, low: float, high: float, taper: float) -> None:
@@ -39,12 +56,14 @@ def _check_channel(channel: Inventory, low: float, high: float, taper: float) ->
         )
 
 
-def _widen(layout: Layout, tiling: Tiling, tiles: Sequence[Tile], duration: float) -> Layout:
-    """Store all that any tile reads for either statistic, rounded so that small changes keep it."""
+def _widen(
+    layout: Layout, run_scales: RunScales, subbands: Sequence[SubBand], duration: float
+) -> Layout:
+    """Store all that any sub-band reads for either statistic."""
     below = above = 0.0
-    for tile in tiles:
-        scales = tiling.incoherent_scales(tile.high, duration)
-        low, high = tiling.data_range(tile.low, tile.high, scales)
+    for subband in subbands:
+        scales = run_scales.incoherent_scales(subband.high, duration)
+        low, high = run_scales.data_range(subband.low, subband.high, scales)
         edge = edge_width(layout, high - low) + float((LENGTH + 4) / layout.duration)
         below, above = max(below, layout.low - low + edge), max(above, high + edge - layout.high)
     below, above = (2 ** (math.ceil(4 * math.log2(margin)) / 4) for margin in (below, above))
@@ -59,7 +78,7 @@ def make_design(
     signals: Sequence[Signal],
     curves: Mapping[str, NoiseCurve | None],
 ) -> Design:
-    """The store's layout and the bank's tiles."""
+    """The store's layout and the bank's sub-bands."""
     low, high = search.frequency_range
     taper = conditioning.taper_at(low)
     for signal in signals:
@@ -70,13 +89,13 @@ def make_design(
             curve.require(low, high)
 
     live = [channel.live for channel in channels]
-    run = Run.of(live)
-    tiling = Tiling(run, line_of(signals[0].halo))
-    # Summing the tiles of an absurd bank would itself take too long, so bound it from below first.
-    masses = (high - low) / bank_step(tiling.line, search.max_mismatch, high, run.span)
+    run = RunTimes.of(live)
+    run_scales = RunScales(run, line_of(signals[0].halo))
+    # Summing the sub-bands of an absurd bank would take too long, so first bound it from below.
+    masses = (high - low) / bank_step(run_scales.line, search.max_mismatch, high, run.span)
     if masses <= limits.max_masses:
-        tiles = tuple(tiling.tiles(low, high, search.max_mismatch))
-        masses = sum(tile.count for tile in tiles)
+        subbands = tuple(run_scales.subbands(low, high, search.max_mismatch))
+        masses = sum(subband.count for subband in subbands)
     if masses > limits.max_masses:
         raise UserError(
             f"The bank needs at least {masses:.3g} masses, and limits.max_masses is "
@@ -95,4 +114,6 @@ def make_design(
             f"{_FEWEST_BINS / narrowest:g} s."
         )
     layout = Layout(math.floor(run.start) - overlap, overlap, taper, low, high)
-    return Design(run, _widen(layout, tiling, tiles, segment_duration), tiles, segment_duration)
+    return Design(
+        run, _widen(layout, run_scales, subbands, segment_duration), subbands, segment_duration
+    )

@@ -1,4 +1,4 @@
-"""Which of a tile's masses cannot be trusted."""
+"""Which of a sub-band's masses cannot be trusted."""
 
 import math
 from collections.abc import Sequence
@@ -7,39 +7,39 @@ import numpy as np
 from scipy import special
 
 from ulbdm_core.arrays import Array
-from ulbdm_core.data.blocks import ranges
-from ulbdm_core.data.lines import KnownLine
 from ulbdm_core.search.flags import Flag
-from ulbdm_core.search.subband import SubBand
+from ulbdm_core.search.subband_data import SubBandData
+from ulbdm_core.strain.blocks import ranges
+from ulbdm_core.tables.lines import KnownLine
 
 _LEAST_BIAS = 0.4  # standard deviations
 _FEWEST_TRIALS = 30
 
 
 def data_flags(
-    data: SubBand,
+    data: SubBandData,
     resolution: float,
     lines: Sequence[Sequence[KnownLine]],
     trusted: Sequence[tuple[float, float]],
 ) -> Array:
     """Flags that hold for every model, from each channel's `lines`, `trusted` Hz and noise."""
-    tile, line = data.tile, data.tiling.line
-    flags = np.zeros(tile.count, np.uint16)
-    half = line.extent(tile.high) / 2 + resolution
+    subband, line = data.subband, data.run_scales.line
+    flags = np.zeros(subband.count, np.uint16)
+    half = line.extent(subband.high) / 2 + resolution
 
     def mark(flag: Flag, low: float, high: float, pad: float) -> None:
         """Flag the masses whose line's centre is within `pad` of a range."""
-        first, stop = (tile.below(edge / line.centre(1.0)) for edge in (low - pad, high + pad))
+        first, stop = (subband.below(edge / line.centre(1.0)) for edge in (low - pad, high + pad))
         flags[first:stop] |= np.uint16(flag)
 
     for listed, (bottom, top), channel in zip(lines, trusted, data.channels, strict=True):
         for known in listed:
-            if known.high > tile.low - half and known.low < line.centre(tile.high) + half:
+            if known.high > subband.low - half and known.low < line.centre(subband.high) + half:
                 mark(Flag.KNOWN_LINE, known.low, known.high, half)
-        flags[: tile.below(bottom)] |= np.uint16(Flag.ROLL_OFF)
-        flags[tile.below(top) :] |= np.uint16(Flag.ROLL_OFF)
+        flags[: subband.below(bottom)] |= np.uint16(Flag.ROLL_OFF)
+        flags[subband.below(top) :] |= np.uint16(Flag.ROLL_OFF)
         mark(Flag.ROLL_OFF, 0.0, channel.band[0], half)
-        mark(Flag.ROLL_OFF, channel.band[1], 2 * tile.high, half)
+        mark(Flag.ROLL_OFF, channel.band[1], 2 * subband.high, half)
         for first, stop in ranges(channel.rough):
             low, high = channel.frequencies[[first, stop - 1]]
             mark(Flag.ROUGH_NOISE, low, high, resolution)
@@ -49,7 +49,7 @@ def data_flags(
 
 
 def flag_bias(columns: dict[str, Array], line_width: float) -> None:
-    """Flag a tile whose typical mass is not as noise would have it, `line_width` Hz being a trial.
+    """Flag a sub-band whose typical mass is unlike noise, `line_width` Hz being one trial.
 
     A wrong `asd` does that, and so does noise that is correlated between channels. A peak far above
     the bias is left unflagged: the bias cannot explain it, and may be its leakage.

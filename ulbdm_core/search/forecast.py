@@ -7,24 +7,21 @@ from dataclasses import dataclass
 import numpy as np
 
 from ulbdm_core.arrays import Array
-from ulbdm_core.config.root import Config
 from ulbdm_core.config.search import SearchConfig
-from ulbdm_core.data.curves import NoiseCurve, noise_curve
-from ulbdm_core.data.live import LiveTime
 from ulbdm_core.errors import UserError
 from ulbdm_core.physics.detectors import SIDEREAL_DAY, sidereal_angle
 from ulbdm_core.physics.line import line_of
 from ulbdm_core.physics.signal import Signal
 from ulbdm_core.physics.units import PLANCK
 from ulbdm_core.search.inference import Inference
-from ulbdm_core.search.plan_file import Plan
-from ulbdm_core.search.results import COUPLING_RATIOS
-from ulbdm_core.search.setup import signals_of
-from ulbdm_core.search.subband import exposure_step
-from ulbdm_core.search.tiling import Run, Tiling
-from ulbdm_core.statistic.span import Span
+from ulbdm_core.search.scan import COUPLING_RATIOS
+from ulbdm_core.search.subband_data import exposure_step
+from ulbdm_core.search.subbands import RunScales, RunTimes
 from ulbdm_core.statistic.tails import coherent_distribution
 from ulbdm_core.statistic.traces import Exposure
+from ulbdm_core.statistic.zone import Zone
+from ulbdm_core.store.live import LiveTime
+from ulbdm_core.tables.curves import NoiseCurve
 
 _TAPER_LOSS = 0.41  # of a taper's length: the live time that it costs
 Times = Sequence[tuple[float, float]]
@@ -48,14 +45,14 @@ class Forecast:
     """The coupling at which half of all signals exceed the threshold."""
 
 
-def _exposure(live: Sequence[Times], tiling: Tiling, frequency: float) -> Exposure:
-    run = tiling.run
-    count = math.ceil(run.span / exposure_step(tiling, frequency))
+def _exposure(live: Sequence[Times], run_scales: RunScales, frequency: float) -> Exposure:
+    run = run_scales.run
+    count = math.ceil(run.span / exposure_step(run_scales, frequency))
     step = run.span / count
     pieces = (np.column_stack([np.array(t) - run.start, np.ones((len(t), 2))]) for t in live)
     seconds = [np.diff(LiveTime(p).seconds_before(step * np.arange(count + 1))) for p in pieces]
     rate = 2 * math.pi / SIDEREAL_DAY
-    return Exposure(np.array(seconds), step / 2, step, rate, tiling.reach(frequency))
+    return Exposure(np.array(seconds), step / 2, step, rate, run_scales.reach(frequency))
 
 
 def reach(
@@ -73,9 +70,9 @@ def reach(
     signal.check(low, high)
     for curve in curves:
         curve.require(low, high)
-    tiling = Tiling(Run.of(live), line_of(signal.halo))
-    masses = sum(tile.count for tile in tiling.tiles(low, high, search.max_mismatch))
-    inference, angle = Inference.of(search, masses), float(sidereal_angle(tiling.run.start))
+    run_scales = RunScales(RunTimes.of(live), line_of(signal.halo))
+    masses = sum(subband.count for subband in run_scales.subbands(low, high, search.max_mismatch))
+    inference, angle = Inference.of(search, masses), float(sidereal_angle(run_scales.run.start))
     cut = _TAPER_LOSS * taper
     live = [[(a + cut, b - cut) for a, b in times if b - a >= 2 * taper] for times in live]
     if not all(live):
@@ -84,11 +81,11 @@ def reach(
     for frequency in frequencies:
         psd = np.array([curve.psd(frequency) for curve in curves])
         psd /= signal.table_gains(np.array([frequency]))[:, 0] ** 2
-        exposure = _exposure(live, tiling, frequency)
-        span = Span(signal, tiling.line, exposure, angle, psd, frequency, frequency)
-        variance = span.variances(frequency, span.means(span.coefficients(frequency))).sum()
+        exposure = _exposure(live, run_scales, frequency)
+        zone = Zone(signal, run_scales.line, exposure, angle, psd, frequency, frequency)
+        variance = zone.variances(frequency, zone.means(zone.coefficients(frequency))).sum()
         tables = inference.tables(
-            coherent_distribution(*span.spectrum(frequency), gaussian=inference.gaussian)
+            coherent_distribution(*zone.spectrum(frequency), gaussian=inference.gaussian)
         )
         ratios = np.geomspace(COUPLING_RATIOS[0], COUPLING_RATIOS[-1], 1000)
         half = np.interp(0.5, tables.detection_fraction(ratios**2), ratios)
@@ -102,19 +99,3 @@ def reach(
         threshold=threshold,
         half_detected=sensitivity * half,
     )
-
-
-def expected_reach(config: Config, plan: Plan) -> dict[str, tuple[Array, Array]] | None:
-    """Each model's median limit at a few frequencies, or None unless all noise is given."""
-    curves = [noise_curve(name, channel) for name, channel in config.channels.items()]
-    given = [curve for curve in curves if curve is not None]
-    if len(given) < len(curves):
-        return None
-    live = [plan.inventories[name].live for name in config.channels]
-    taper = plan.design.layout.taper
-    points = 2 + round(3 * math.log2(plan.high / plan.low) / 2)
-    found = {
-        n: reach(s, given, live, config.search, taper, points)
-        for n, s in signals_of(config).items()
-    }
-    return {name: (each.frequency, each.expected_limit) for name, each in found.items()}

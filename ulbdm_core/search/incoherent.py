@@ -1,4 +1,4 @@
-"""The incoherent sum of one model over a tile, as an SNR with its own thresholds and limits.
+"""The incoherent sum of one model over a sub-band, as an SNR with its own thresholds and limits.
 
 Segments lie on one grid from the start of the run. Each gives one bin at the middle of the line,
 or as many as the line is wide.
@@ -11,31 +11,34 @@ import numpy as np
 from scipy import fft
 
 from ulbdm_core.arrays import Array
-from ulbdm_core.data.noise import Whitened
+from ulbdm_core.noise.whiten import Whitened
 from ulbdm_core.physics.signal import Signal
+from ulbdm_core.search.design import Design
 from ulbdm_core.search.flags import Flag
 from ulbdm_core.search.inference import FEWEST_DOF, Inference, blend
-from ulbdm_core.search.plan_file import Design
-from ulbdm_core.search.results import Scan, join_scans
-from ulbdm_core.search.subband import SubBand
-from ulbdm_core.search.tiling import Tiling
+from ulbdm_core.search.scan import Scan, join_scans
+from ulbdm_core.search.subband_data import SubBandData
+from ulbdm_core.search.subbands import RunScales
 from ulbdm_core.statistic.bank import bank_step
 from ulbdm_core.statistic.power_sum import captured, lag_window, look_up, strongest, summed_power
-from ulbdm_core.statistic.span import Span
 from ulbdm_core.statistic.tails import incoherent_distribution
 from ulbdm_core.statistic.traces import first_trace
+from ulbdm_core.statistic.zone import Zone
 
-_SPAN = 0.02  # of the frequency, over which one distribution serves
+_ZONE = 0.02  # of the frequency, over which one distribution serves
 _SHORTEST = 0.1  # of the fullest segment: less live time than this is left out
 _PARTS = 8  # of a segment per inverse line width, in which its gaps are resolved
 _WHOLE = 0.9  # of a segment: with less live time its neighbouring bins are not independent
 
 
-def incoherent_trials(design: Design, tiling: Tiling) -> int:
+def incoherent_trials(design: Design, run_scales: RunScales) -> int:
     """The size of the bank that the sum would need on its own, which resolves much less."""
-    steps = (bank_step(tiling.line, 0.03, t.low, design.segment_duration) for t in design.tiles)
+    steps = (
+        bank_step(run_scales.line, 0.03, t.low, design.segment_duration) for t in design.subbands
+    )
     trials = sum(
-        (tile.high - tile.low) / step for tile, step in zip(design.tiles, steps, strict=True)
+        (subband.high - subband.low) / step
+        for subband, step in zip(design.subbands, steps, strict=True)
     )
     return min(design.masses, math.ceil(trials))
 
@@ -46,7 +49,7 @@ class Sums:
     over `rate` Hz from `origin`. `data` keeps only those segments' weights, and `windows` has each
     channel's `lag_window`."""
 
-    data: SubBand
+    data: SubBandData
     origin: float
     rate: float
     excess: Array
@@ -56,29 +59,29 @@ class Sums:
     windows: Array
 
 
-def _segments(data: SubBand, channel: Whitened, first: int, count: int, size: int) -> Array:
+def _segments(data: SubBandData, channel: Whitened, first: int, count: int, size: int) -> Array:
     """The whitened series in rows of `size`, from exactly `count` bins, so that it is white."""
-    period, start = data.grid.period, data.tiling.run.start - data.epoch
+    period, start = data.grid.period, data.run_scales.run.start - data.epoch
     turns = np.arange(count) * (start + period / count / 2) / period
     series = fft.ifft(channel.spectra[2][first : first + count] * np.exp(2j * np.pi * turns))
-    rows = min(count // size, math.ceil(data.tiling.run.span * count / period / size))
+    rows = min(count // size, math.ceil(data.run_scales.run.span * count / period / size))
     return np.asarray(series[: rows * size].reshape(rows, size))
 
 
-def sum_segments(data: SubBand, duration: float) -> Sums:
+def sum_segments(data: SubBandData, duration: float) -> Sums:
     """Cut the sub-band into segments, and sum their power at every frequency."""
-    spectra, grid, line = data.spectra, data.grid, data.tiling.line
+    spectra, grid, line = data.spectra, data.grid, data.run_scales.line
     low, high = data.band
     size = int((high - low) * duration)
     count = int(size * spectra.period / duration)
     first = round(((low + high) / 2 - spectra.origin) * spectra.period - count / 2)
     duration = size * spectra.period / count
     rows = [_segments(data, channel, first, count, size) for channel in data.channels]
-    edges = data.tiling.run.start - data.epoch + duration * np.arange(len(rows[0]) + 1)
+    edges = data.run_scales.run.start - data.epoch + duration * np.arange(len(rows[0]) + 1)
     variances = [data.weighted_seconds(index, edges) for index in range(len(rows))]
     lives = [np.diff(channel.live.seconds_before(edges)) for channel in data.channels]
 
-    bins = max(1, round(duration * data.tile.low / line.coherence))
+    bins = max(1, round(duration * data.subband.low / line.coherence))
     used = [live > _WHOLE * duration for live in lives]
     if bins == 1 or any(
         live[u].sum() < live.sum() / 2 for live, u in zip(lives, used, strict=True)
@@ -93,7 +96,7 @@ def sum_segments(data: SubBand, duration: float) -> Sums:
     channels = [
         replace(c, weights=c.weights * u[which]) for c, u in zip(data.channels, used, strict=True)
     ]
-    parts = math.ceil(_PARTS * duration * line.extent(data.tile.high))
+    parts = math.ceil(_PARTS * duration * line.extent(data.subband.high))
     fine = np.linspace(edges[0], edges[-1], parts * len(rows[0]) + 1)
     windows = [
         lag_window(data.weighted_seconds(index, fine).reshape(-1, parts)[u])
@@ -103,24 +106,24 @@ def sum_segments(data: SubBand, duration: float) -> Sums:
     return Sums(kept, origin, rate, np.asarray(excess), segments, duration, bins, np.array(windows))
 
 
-def _span_scan(sums: Sums, signal: Signal, inference: Inference, first: int, stop: int) -> Scan:
-    data, tile, line = sums.data, sums.data.tile, sums.data.tiling.line
-    low, high = tile.low + first * tile.step, tile.low + stop * tile.step
-    frequencies = tile.frequencies[first:stop]
+def _zone_scan(sums: Sums, signal: Signal, inference: Inference, first: int, stop: int) -> Scan:
+    data, subband, line = sums.data, sums.data.subband, sums.data.run_scales.line
+    low, high = subband.low + first * subband.step, subband.low + stop * subband.step
+    frequencies = subband.frequencies[first:stop]
     psd = data.psd(signal, frequencies)
-    span = Span(signal, line, data.exposure, data.angle, np.median(psd, axis=1), low, high)
+    zone = Zone(signal, line, data.exposure, data.angle, np.median(psd, axis=1), low, high)
     spread = (np.arange(sums.bins) - (sums.bins - 1) / 2) / sums.duration
     nodes, seen = np.array([low, (low + high) / 2, high]), []
     for node in nodes:
-        comb, coefficients = (line.mean * node, sums.bins), span.coefficients(node)
+        comb, coefficients = (line.mean * node, sums.bins), zone.coefficients(node)
         kept = captured(signal, node, sums.windows, sums.duration, comb, data.grid.rate)
         traces = [first_trace(data.exposure, coefficients, signal.harmonics, k) for k in kept]
         seen.append(np.diagonal(traces))
-    share = seen[1].sum() / span.means(span.coefficients(nodes[1])).sum()
+    share = seen[1].sum() / zone.means(zone.coefficients(nodes[1])).sum()
 
     dof = data.noise_dof(sums.segments, low, high)
     bins = sums.bins * int(sums.segments.sum())
-    values, counts = strongest(*span.spectrum(nodes[1]), share)
+    values, counts = strongest(*zone.spectrum(nodes[1]), share)
     distribution = incoherent_distribution(
         values, bins, counts, max(dof, FEWEST_DOF), inference.gaussian
     )
@@ -130,7 +133,7 @@ def _span_scan(sums: Sums, signal: Signal, inference: Inference, first: int, sto
     response = sum(
         np.interp(frequencies, nodes, trace) * channel.gain**2 * reference / own
         for trace, channel, reference, own in zip(
-            np.transpose(seen), data.channels, span.psd, psd, strict=True
+            np.transpose(seen), data.channels, zone.psd, psd, strict=True
         )
     )
     snr, sensitivity = np.divide(excess, deviation), np.sqrt(deviation / response)
@@ -141,10 +144,10 @@ def _span_scan(sums: Sums, signal: Signal, inference: Inference, first: int, sto
 
 
 def incoherent_scan(sums: Sums, signal: Signal, inference: Inference) -> Scan:
-    """Every column for the tile's masses. Flags are only those that the statistic itself raises."""
-    tile = sums.data.tile
-    count = min(tile.count, math.ceil((tile.high - tile.low) / (_SPAN * tile.low)))
-    edges = np.linspace(0, tile.count, count + 1).round().astype(int).tolist()
+    """Every column for the sub-band's masses. Flags are only those of the statistic itself."""
+    subband = sums.data.subband
+    count = min(subband.count, math.ceil((subband.high - subband.low) / (_ZONE * subband.low)))
+    edges = np.linspace(0, subband.count, count + 1).round().astype(int).tolist()
     return join_scans(
-        [_span_scan(sums, signal, inference, *edges[i : i + 2]) for i in range(count)]
+        [_zone_scan(sums, signal, inference, *edges[i : i + 2]) for i in range(count)]
     )

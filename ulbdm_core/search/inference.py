@@ -8,7 +8,7 @@ import numpy as np
 from ulbdm_core.arrays import Array
 from ulbdm_core.config.search import SearchConfig
 from ulbdm_core.search.flags import Flag
-from ulbdm_core.search.results import COLUMNS, COUPLING_RATIOS, SPAN, Scan
+from ulbdm_core.search.scan import COLUMNS, COUPLING_RATIOS, ZONE, Scan
 from ulbdm_core.statistic.limits import Kind, Tables, single_trial_probability
 from ulbdm_core.statistic.tails import Distribution
 
@@ -43,7 +43,7 @@ def blend(
     snr: Array,
     sensitivity: Array,
 ) -> Scan:
-    """The columns of a span, from one table for all of it or from those at its two ends."""
+    """The columns of a zone, from one table for all of it or from those at its two ends."""
     position = (frequencies - low) / (high - low)
 
     def across(values: Sequence[Array | float]) -> Array:
@@ -75,5 +75,5 @@ def blend(
         np.mean([table.detection_fraction(COUPLING_RATIOS**2) for table in tables], axis=0),
     )
     return Scan(
-        {name: np.array(columns[name], COLUMNS[name]) for name in COLUMNS}, np.array([row], SPAN)
+        {name: np.array(columns[name], COLUMNS[name]) for name in COLUMNS}, np.array([row], ZONE)
     )

@@ -1,9 +1,9 @@
 # Names and functions that the rules share.
 
-from ulbdm_core.campaign.paths import part_path, trials_path
-from ulbdm_core.run.places import report_path, search_path
-from ulbdm_core.search.cost import chunk_cost, gather_cost
-from ulbdm_core.search.paths import band_path, chunk_path, store_path
+from ulbdm_core.injections.paths import part_path, trials_path
+from ulbdm_core.workflow.places import report_path, search_path
+from ulbdm_core.bands.cost import chunk_cost, gather_cost
+from ulbdm_core.bands.paths import band_path, chunk_path, store_path
 
 # Jobs run in Snakemake's own Python, which has ulbdm; this is the environment that it needs.
 ENVIRONMENT = "../../envs/environment.yaml"

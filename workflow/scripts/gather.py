@@ -1,7 +1,7 @@
 """All band files, to each model's results."""
 
-from ulbdm_core.run.job import open_job
-from ulbdm_core.run.summaries import make_results
+from ulbdm_core.workflow.job import open_job
+from ulbdm_core.workflow.summaries import make_results
 
 with open_job() as job:
     make_results(job.config, job.plan)

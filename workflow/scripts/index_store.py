@@ -1,7 +1,7 @@
 """The index of the band store."""
 
-from ulbdm_core.run.job import open_job
-from ulbdm_core.search.jobs import index_store
+from ulbdm_core.bands.jobs import index_store
+from ulbdm_core.workflow.job import open_job
 
 with open_job() as job:
     index_store(job.config, job.plan)

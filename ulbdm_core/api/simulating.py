@@ -1,0 +1,57 @@
+"""Simulate a signal, in noise or alone."""
+
+from collections.abc import Mapping
+from fractions import Fraction
+
+import numpy as np
+
+from ulbdm_core.api.arguments import Noise, curve_of, per_channel
+from ulbdm_core.errors import UserError
+from ulbdm_core.physics.fourier import Series
+from ulbdm_core.physics.signal import Signal
+from ulbdm_core.simulate.noise import coloured_noise
+from ulbdm_core.simulate.waves import plane_waves
+
+
+def simulate_signal(
+    signal: Signal,
+    frequency: float,
+    coupling: float,
+    *,
+    start: float,
+    duration: float,
+    sample_rate: float,
+    center_frequency: float | None = None,
+    asd: Noise | Mapping[str, Noise] | None = None,
+    seed: int | None = None,
+) -> dict[str, Series]:
+    """One realisation of plane waves of that Compton `frequency` in Hz, in each channel.
+
+    The series last `duration` seconds from GPS `start`. With a `center_frequency` they are complex,
+    and a low `sample_rate` will do. `asd`, as for `run_search`, adds Gaussian noise.
+    """
+    count = round(duration * sample_rate)
+    if not (count > 0 and sample_rate > 0 and frequency > 0):
+        raise UserError("frequency, duration and sample_rate must be positive.")
+    centre = center_frequency or 0.0
+    if abs(frequency - centre) >= sample_rate / 2:
+        raise UserError(
+            f"{sample_rate:g} samples a second around {centre:g} Hz cannot hold {frequency:g} Hz. "
+            "Raise sample_rate, or give a center_frequency near the signal."
+        )
+    signal.check(frequency, frequency)
+    rng = np.random.default_rng(seed)
+    waves = plane_waves(signal, frequency, rng, epoch=start)
+    elapsed = np.arange(count) / sample_rate
+    offset = float(Fraction(str(frequency)) - Fraction(str(centre)))
+    carrier = coupling * np.exp(2j * np.pi * (offset * elapsed % 1))
+    found = {}
+    for index, noise in enumerate(per_channel(asd, signal, "asd")):
+        channel = signal.detectors[index]
+        samples = waves.envelope(index, start + elapsed) * carrier
+        samples = samples.real.copy() if center_frequency is None else samples
+        if noise is not None:
+            psd = curve_of(noise, channel).psd
+            samples += coloured_noise(psd, count, sample_rate, rng, center_frequency)
+        found[channel.name] = Series(samples, start, sample_rate, center_frequency, start)
+    return found

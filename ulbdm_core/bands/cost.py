@@ -1,0 +1,55 @@
+"""What each job will cost, roughly. The rates are those of one core in docs/performance.md."""
+
+from dataclasses import dataclass
+
+from ulbdm_core.bands.plan_file import Plan
+from ulbdm_core.physics.halo import standard_halo
+from ulbdm_core.physics.line import line_of
+from ulbdm_core.search.subbands import RunScales
+
+_STANDARD = standard_halo()
+
+
+@dataclass(frozen=True)
+class Cost:
+    """CPU seconds, one worker's peak memory, and the size of what the job writes."""
+
+    seconds: float
+    memory_mb: float
+    disk_bytes: float
+
+
+def chunk_cost(plan: Plan, index: int) -> Cost:
+    """Of conditioning one chunk."""
+    chunk, layout = plan.chunks[index], plan.design.layout
+    channel = plan.inventories[chunk.channel]
+    samples = float(layout.duration * channel.sample_rate)
+    size = 8.0 * len(chunk.segments) * len(layout.stored_bins(channel))
+    seconds = 1 + 70e-9 * samples * len(chunk.segments)
+    return Cost(seconds, 150 + (size + 45 * samples) / 1e6, size + 1e4)
+
+
+def band_cost(plan: Plan, index: int) -> Cost:
+    """Of searching one band, with the standard halo's line."""
+    band, design = plan.bands[index], plan.design
+    subbands = design.subbands[slice(*band.subbands)]
+    run_scales, channels = RunScales(design.run, line_of(_STANDARD)), len(plan.inventories)
+    seconds, largest = 1.0, 0.0
+    for subband in subbands:
+        low, high = run_scales.data_range(
+            subband.low, subband.high, run_scales.noise_scales(subband.high)
+        )
+        rate = high - low + 6 / float(design.layout.overlap)
+        samples = 1.2 * rate * run_scales.period(subband.low)
+        zones = 1 + (subband.high - subband.low) / subband.low / 0.03
+        seconds += 65e-9 * samples * channels
+        seconds += plan.scans * (50e-9 * samples + 300e-9 * subband.count + 0.08 * zones)
+        largest = max(largest, samples)
+    memory = 150 + largest * (30 + 12 * channels) / 1e6
+    return Cost(seconds, memory, 34.0 * band.masses * plan.scans + 1e5)
+
+
+def gather_cost(plan: Plan) -> Cost:
+    """Of the gather and the report, which hold only a slice of the bank at a time."""
+    masses = plan.masses * plan.scans
+    return Cost(6.0 * plan.scans + 0.5e-6 * masses, 500, 56.0 * masses + 5e6)

@@ -1,0 +1,97 @@
+"""The workflow's jobs between the plan and the gather, each from its files to its file."""
+
+import pickle
+from collections.abc import Callable, Iterable, Sequence
+from functools import lru_cache, partial
+from pathlib import Path
+from typing import Any
+
+from ulbdm_core.bands.band_file import BandResult, write_band
+from ulbdm_core.bands.kernel import Channel, Search, search_subband
+from ulbdm_core.bands.paths import band_path, chunk_path, store_path
+from ulbdm_core.bands.plan_file import Band, Plan
+from ulbdm_core.config.root import Config
+from ulbdm_core.config.setup import known_lines_of, noise_curve, signals_of
+from ulbdm_core.search.scan import Scan
+from ulbdm_core.store.condition import condition
+from ulbdm_core.store.index import open_store, write_chunk, write_index
+from ulbdm_core.strain.reader import Reader
+
+Mapper = Callable[[Callable[[Any], Any], Sequence[Any]], Iterable[Any]]
+
+
+def condition_chunk(config: Config, plan: Plan, index: int) -> None:
+    """Read one chunk of one channel and store its bins."""
+    chunk = plan.chunks[index]
+    channel = plan.inventories[chunk.channel]
+    data = condition(Reader(channel).read, channel, plan.design.layout, chunk.segments)
+    write_chunk(chunk_path(config.output, index), chunk.origin, data)
+
+
+def index_store(config: Config, plan: Plan) -> None:
+    """Index the finished chunks."""
+    chunks: dict[str, list[tuple[Path, str]]] = {name: [] for name in plan.inventories}
+    for index, chunk in enumerate(plan.chunks):
+        chunks[chunk.channel].append((chunk_path(config.output, index), chunk.origin))
+    layout = plan.design.layout
+    write_index(store_path(config.output), plan.store_origin, layout, plan.inventories, chunks)
+
+
+def open_search(config: Config, plan: Plan) -> Search:
+    """The search of a run whose store is finished."""
+    store, lines = (
+        open_store(store_path(config.output).absolute(), plan.store_origin),
+        known_lines_of(config),
+    )
+    channels = {
+        name: Channel(
+            store[name], noise_curve(name, channel), lines[name], plan.inventories[name].trusted
+        )
+        for name, channel in config.channels.items()
+    }
+    return Search(config.search, plan.design, list(signals_of(config).values()), channels)
+
+
+def band_tasks(plan: Plan, index: int) -> int:
+    """The number of a band's sub-bands."""
+    first, stop = plan.bands[index].subbands
+    return stop - first
+
+
+@lru_cache(maxsize=1)
+def _unpack(packed: bytes) -> Search:
+    """A worker keeps one copy for all its sub-bands, and with it all that the halo has cached."""
+    search: Search = pickle.loads(packed)
+    return search
+
+
+def _search_within(packed: bytes, band: Band, index: int) -> BandResult:
+    """The part of a sub-band's results that lies in the band."""
+    search = _unpack(packed)
+    subband = search.design.subbands[index]
+    result = search_subband(search, subband)
+    first, stop = subband.below(band.low), subband.below(band.high)
+    low, high = (subband.low + subband.step * edge for edge in (first, stop))
+    scans = {}
+    for key, scan in result.scans.items():
+        zones = scan.zones[(scan.zones["high"] > low) & (scan.zones["low"] < high)]
+        zones["low"], zones["high"] = zones["low"].clip(low), zones["high"].clip(None, high)
+        scans[key] = Scan(
+            {name: values[first:stop] for name, values in scan.columns.items()},
+            zones,
+            [row for row in scan.candidates if low <= row["frequency"] < high],
+        )
+    noise = {
+        name: rows[(rows["frequency"] >= band.low) & (rows["frequency"] < band.high)]
+        for name, rows in result.noise.items()
+    }
+    return BandResult(scans, noise)
+
+
+def search_band(config: Config, plan: Plan, index: int, mapper: Mapper = map) -> None:
+    """Search one band, with `mapper` spreading its sub-bands, and write its file."""
+    band = plan.bands[index]
+    work = partial(_search_within, pickle.dumps(open_search(config, plan)), band)
+    write_band(
+        band_path(config.output, index), band.origin, mapper(work, list(range(*band.subbands)))
+    )

@@ -1,0 +1,84 @@
+"""The table of `ulbdm forecast`, from a configuration that need name no data."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, fields
+from pathlib import Path
+from typing import Any
+
+from ulbdm_core.config.document import read_document
+from ulbdm_core.config.load import parse_config
+from ulbdm_core.config.root import Config
+from ulbdm_core.config.setup import noise_curve, signals_of
+from ulbdm_core.errors import UserError
+from ulbdm_core.results.csv_file import write_csv
+from ulbdm_core.search.forecast import Forecast, Times, reach
+from ulbdm_core.strain.inventory import take_inventory
+from ulbdm_core.tables.intervals import read_segments
+
+_COLUMNS = ("model", *(field.name for field in fields(Forecast)))
+_ANY_START = 1.4e9  # GPS; the time of day at which a run starts hardly matters
+
+
+def _with(defaults: dict[str, Any], section: Any) -> Any:
+    if not isinstance(section, Mapping):
+        return section
+    return defaults | {str(key).strip().lower(): value for key, value in section.items()}
+
+
+def _load(path: str) -> Config:
+    document = _with({"output": "."}, read_document(path))
+    if isinstance(channels := document.get("channels"), Mapping):
+        document["channels"] = {name: _with({"files": []}, c) for name, c in channels.items()}
+    return parse_config(document, path)
+
+
+def _live(config: Config, days: float | None) -> list[Times]:
+    known: dict[str, Times] = {}
+    for name, channel in config.channels.items():
+        if channel.segments:
+            known[name] = read_segments(channel.segments)
+        elif days is None and channel.files:
+            known[name] = take_inventory(name, channel).live
+        elif days is None or not 0 < days < 1e5:
+            raise UserError(f"Give channels.{name} a `segments` file, or a positive --days.")
+    start = min((times[0][0] for times in known.values()), default=_ANY_START)
+    return [known.get(name) or [(start, start + 86400 * (days or 0))] for name in config.channels]
+
+
+def forecast_rows(path: str, days: float | None, points: int) -> list[dict[str, Any]]:
+    """One row for each model and frequency."""
+    config, curves = _load(path), []
+    for name, channel in config.channels.items():
+        if (curve := noise_curve(name, channel)) is None:
+            raise UserError(f"A forecast needs the noise. Give channels.{name} an `asd`.")
+        curves.append(curve)
+    live, taper = (
+        _live(config, days),
+        config.conditioning.taper_at(config.search.frequency_range[0]),
+    )
+    return [
+        dict(zip(_COLUMNS, (model, *map(float, values)), strict=True))
+        for model, signal in signals_of(config).items()
+        for values in zip(
+            *asdict(reach(signal, curves, live, config.search, taper, points)).values(), strict=True
+        )
+    ]
+
+
+def format_rows(rows: list[dict[str, Any]]) -> str:
+    """Aligned columns under their names."""
+    lines = [f"{_COLUMNS[0]:<21}" + "".join(f"{name:>15}" for name in _COLUMNS[1:])]
+    for row in rows:
+        figures = "".join(f"{row[name]:>15.4g}" for name in _COLUMNS[2:])
+        lines.append(f"{row['model']:<21}{row['frequency']:>15.7g}{figures}")
+    return "\n".join(lines)
+
+
+def save_rows(path: str, rows: list[dict[str, Any]]) -> None:
+    """As CSV."""
+    try:
+        write_csv(Path(path), _COLUMNS, rows)
+    except OSError as error:
+        raise UserError(
+            f"{path} cannot be written ({error.strerror}). Choose another --csv."
+        ) from error

@@ -1,0 +1,97 @@
+"""From sections of the configuration to the physics that they describe."""
+
+import math
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ulbdm_core.config.channel import ChannelConfig
+from ulbdm_core.config.physics import HaloConfig
+from ulbdm_core.config.root import Config
+from ulbdm_core.errors import UserError
+from ulbdm_core.physics.detectors import SITES, Detector, Site, detector
+from ulbdm_core.physics.halo import (
+    Halo,
+    Maxwellian,
+    Particles,
+    from_galactic,
+    stream,
+    sun_velocity,
+)
+from ulbdm_core.physics.models import find_model
+from ulbdm_core.physics.signal import Signal
+from ulbdm_core.physics.units import Conventions
+from ulbdm_core.tables.curves import NoiseCurve, read_noise_curve, read_response
+from ulbdm_core.tables.lines import KnownLine, read_lines
+from ulbdm_core.tables.velocities import read_velocities
+
+
+def detector_of(name: str, config: ChannelConfig) -> Detector:
+    """The channel of that name, with whatever the configuration changes about it."""
+    changes: dict[str, Any] = config.model_dump(
+        include={"quantity", "mirrors", "wavelength"}, exclude_none=True
+    )
+    if config.geometry is not None:
+        changes["site"] = Site(**config.geometry.model_dump())
+    if config.beam_splitter is not None:
+        changes["beam_splitter"] = (config.beam_splitter.index, config.beam_splitter.thickness)
+    if config.response is not None:
+        changes["response"] = read_response(Path(config.response))
+    return detector(name, **changes)
+
+
+def _sampled(path: str, axes: str, fraction: float) -> Particles:
+    velocities, polarisations = read_velocities(Path(path))
+    if axes == "galactic":
+        velocities = from_galactic(velocities)
+        if polarisations is not None:
+            polarisations = from_galactic(polarisations)
+            if polarisations.ndim == 3:
+                polarisations = from_galactic(np.swapaxes(polarisations, 1, 2))
+    return Particles(fraction, velocities, polarisations)
+
+
+def halo_of(config: HaloConfig) -> Halo:
+    """Streams and discs, and the standard halo or the file's for the rest of the density."""
+    sun = sun_velocity(config.v_sun, config.sun_direction)
+    parts: list[Maxwellian | Particles] = [
+        stream(part.fraction, part.velocity, part.dispersion, sun) for part in config.components
+    ]
+    rest = 1 - math.fsum(part.fraction for part in config.components)
+    if rest > 1e-9 and config.file is not None:
+        parts.insert(0, _sampled(config.file, config.file_axes, rest))
+    elif rest > 1e-9:
+        parts.insert(0, stream(rest, (0, 0, 0), config.v_vir / math.sqrt(2), sun))
+    return Halo(config.density, tuple(parts))
+
+
+def signals_of(config: Config) -> dict[str, Signal]:
+    """Each configured model in the configured channels and halo."""
+    detectors = tuple(detector_of(name, channel) for name, channel in config.channels.items())
+    halo, conventions = halo_of(config.halo), Conventions(**config.conventions.model_dump())
+    return {
+        name: Signal(find_model(name), detectors, halo, conventions)
+        for name in config.search.models
+    }
+
+
+def known_lines_of(config: Config) -> dict[str, list[KnownLine]]:
+    """Each channel's listed lines."""
+    return {
+        name: read_lines(channel.lines) if channel.lines else []
+        for name, channel in config.channels.items()
+    }
+
+
+def noise_curve(channel: str, config: ChannelConfig) -> NoiseCurve | None:
+    """A channel's known noise, or None if it is to be estimated."""
+    if config.asd is None:
+        return None
+    if not isinstance(config.asd, str):
+        return NoiseCurve.flat(config.asd**0.5 if config.asd_kind == "psd" else config.asd)
+    strain = channel.upper() in SITES and config.quantity in (None, "strain")
+    try:
+        return read_noise_curve(config.asd, config.asd_kind, config.asd_column, strain=strain)
+    except UserError as error:
+        raise UserError(f"channels.{channel}.asd: {error}") from error

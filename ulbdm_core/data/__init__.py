@@ -1,1 +1,0 @@
-"""Readers, conditioning, noise and the band store. Private."""

@@ -1,0 +1,166 @@
+"""The table of candidates: one row per cluster, with its figures and its fate."""
+
+import math
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from ulbdm_core.arrays import Array
+from ulbdm_core.followup.clusters import absorb_leakage, find_clusters
+from ulbdm_core.followup.context import Context
+from ulbdm_core.followup.covariance import autocorrelation
+from ulbdm_core.followup.evidence import Evidence, gather_evidence
+from ulbdm_core.followup.figures import Parts, panel, split_snr
+from ulbdm_core.followup.leakage import Leakage, leakage_of
+from ulbdm_core.followup.screens import SCREENS, Peak
+from ulbdm_core.followup.vetoes import VETOES, margin
+from ulbdm_core.physics.units import PLANCK
+
+Row = dict[str, Any]
+
+CANDIDATE_COLUMNS = (
+    *("frequency", "mass", "snr", "log10_p", "status", "reason", "followed_up", "untested"),
+    *("frequency_low", "frequency_high", "width", "max_width"),
+    *("channel_snr", "channel_snr_expected", "channel_snr_sigma"),
+    *("cross_snr", "cross_snr_expected", "cross_snr_sigma"),
+    *("best_frequency", "best_frequency_low", "best_frequency_high"),
+    *("best_mass", "best_mass_low", "best_mass_high"),
+    *("coupling", "coupling_low", "coupling_high"),
+    *("best_model", "ln_l_models", "ln_l_signal", "ln_l_margin"),
+    *VETOES,
+)
+
+
+def _listed(values: dict[str, float]) -> str:
+    return "; ".join(f"{name}={value:.2f}" for name, value in values.items())
+
+
+def _figures(evidence: Evidence, parts: Parts) -> Row:
+    found, models = evidence.fit, evidence.models
+    row: Row = {
+        "best_model": max(models, key=lambda name: models[name].log_ratio),
+        "ln_l_models": _listed({name: model.log_ratio for name, model in models.items()}),
+        "ln_l_signal": found.log_ratio,
+        "ln_l_margin": margin(evidence),
+    }
+    for end, shift, strength in zip(
+        ("", "_low", "_high"), found.shift, found.strength, strict=True
+    ):
+        row[f"best_frequency{end}"] = evidence.frequency + shift
+        row[f"best_mass{end}"] = PLANCK * (evidence.frequency + shift)
+        row[f"coupling{end}"] = math.sqrt(strength * evidence.modes.scale)
+    for end, field in (("", "snr"), ("_expected", "expected"), ("_sigma", "sigma")):
+        values = {name: getattr(part, field) for name, part in parts.channels.items()}
+        row[f"channel_snr{end}"] = _listed(values)
+        row[f"cross_snr{end}"] = getattr(parts.cross, field) if parts.cross else None
+    return row
+
+
+def _examine(row: Row, threshold: float, context: Context) -> list[str]:
+    """Fill in a row's figures, and return the reasons to veto it."""
+    evidence = gather_evidence(context, row["frequency"], row["snr"], threshold)
+    parts = split_snr(evidence)
+    verdicts = {column: veto(evidence, parts) for column, veto in VETOES.items()}
+    row.update(_figures(evidence, parts), panel=panel(evidence, parts), followed_up=True)
+    row.update({column: verdict.figure for column, verdict in verdicts.items()})
+    row["untested"] = "; ".join(v.untested for v in verdicts.values() if v.untested)
+    return [verdict.reason for verdict in verdicts.values() if verdict.reason]
+
+
+def _conclude(row: Row, reasons: list[str]) -> None:
+    if reasons:
+        row.update(status="vetoed", reason="; ".join(dict.fromkeys(reasons)))
+    elif not row["followed_up"]:
+        reason = "not followed up: louder candidates used up search.max_follow_ups"
+        row.update(status="survived", reason=reason)
+    elif row["untested"]:
+        row.update(status="survived", reason=f"no veto; could not test {row['untested']}")
+    else:
+        row.update(status="survived", reason="passed every test")
+
+
+def _leakage(context: Context, peaks: Array) -> Leakage:
+    frequency = float(peaks[0])
+    gains = autocorrelation(context.signal, frequency, np.zeros(1))[:, 0].real
+    resolution = max(context.line.extent(frequency) / 3, 2 / context.span)
+    # Reaching the far peaks costs more than a follow-up, and matters only if gaps are periodic.
+    reach = float(np.ptp(peaks)) if context.max_follow_ups else 0.0
+    return leakage_of(context.wide_cut(frequency, reach), gains / gains.max(), resolution)
+
+
+def follow_up(columns: dict[str, Array], context: Context) -> list[Row]:
+    """The candidates among evenly spaced masses, in ascending order."""
+    snr, threshold, frequency = columns["snr"], columns["threshold"], columns["frequency"]
+    if not (snr > threshold).any():
+        return []
+    snr = np.nan_to_num(snr)
+    separation = context.separation(float(frequency[-1]))
+    step = float(frequency[1] - frequency[0]) if len(frequency) > 1 else separation
+    masses = math.ceil(separation / step)
+    clusters = find_clusters(snr, threshold, masses)
+    widest = 3 * separation
+    if len(clusters) > 1 or clusters[0].width * step > widest:
+        leakage = _leakage(context, frequency[[cluster.peak for cluster in clusters]])
+        clusters = absorb_leakage(clusters, snr, frequency, leakage, masses)
+        widest = max(widest, separation + 1.5 * leakage.width(0.1))
+
+    screened = []
+    for cluster in clusters:
+        i = cluster.peak
+        source = None if cluster.source is None else float(frequency[cluster.source])
+        peak = Peak(float(frequency[i]), cluster.width * step, widest, source)
+        row: Row = dict.fromkeys((*CANDIDATE_COLUMNS, "panel"))
+        row.update(
+            frequency=peak.frequency,
+            mass=PLANCK * peak.frequency,
+            snr=float(snr[i]),
+            log10_p=float(columns["log10_p"][i]),
+            followed_up=False,
+            frequency_low=float(frequency[cluster.first]),
+            frequency_high=float(frequency[cluster.last]),
+            width=peak.width,
+            max_width=widest,
+            separation=separation,
+            at_edge=min(i, len(snr) - 1 - i) <= masses / 4,
+        )
+        reasons = [reason for screen in SCREENS if (reason := screen(peak, context))]
+        screened.append((row, reasons, cluster))
+
+    # Clusters that are still unexplained come first; side peaks have nothing of their own to show.
+    waiting = sorted(
+        (one for one in screened if one[2].source is None), key=lambda one: bool(one[1])
+    )
+    for row, reasons, cluster in waiting[: context.max_follow_ups]:
+        reasons += _examine(row, float(threshold[cluster.peak]), context)
+    for row, reasons, _ in screened:
+        _conclude(row, reasons)
+    return sorted((row for row, _, _ in screened), key=lambda row: row["frequency"])
+
+
+def _one_cluster(loud: Row, quiet: Row) -> bool:
+    """Whether two peaks are too close to tell apart, or one is the other's flank at an edge."""
+    gap = max(
+        quiet["frequency_low"] - loud["frequency_high"],
+        loud["frequency_low"] - quiet["frequency_high"],
+    )
+    reach = quiet.get("separation", 0.0)
+    close = abs(loud["frequency"] - quiet["frequency"]) <= reach
+    return bool(close or (quiet.get("at_edge") and gap <= reach))
+
+
+def merge_candidates(rows: Iterable[Row]) -> list[Row]:
+    """Join the clusters that the edge of a sub-band cut in two; the louder part's row stands."""
+    merged: list[Row] = []
+    for row in sorted(rows, key=lambda row: row["frequency"]):
+        while merged:
+            quiet, loud = sorted((merged[-1], row), key=lambda one: one["snr"])
+            if not _one_cluster(loud, quiet):
+                break
+            merged.pop()
+            row = loud | {
+                "frequency_low": min(loud["frequency_low"], quiet["frequency_low"]),
+                "frequency_high": max(loud["frequency_high"], quiet["frequency_high"]),
+            }
+        merged.append(row)
+    return merged

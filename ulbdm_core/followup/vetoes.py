@@ -1,0 +1,185 @@
+"""Vetoes that look at the data around a candidate.
+
+Most set an artefact's likelihood against the best configured model's. If the data hold a signal,
+the chance that a fairly priced rival wins by ln L = x is at most exp(-x), whatever the number of
+modes and the field's random amplitude. To add a veto, write a function and list it in `VETOES`
+under the column that is to hold its figure.
+"""
+
+import itertools
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import special
+
+from ulbdm_core.followup.covariance import coarsened
+from ulbdm_core.followup.evidence import Evidence
+from ulbdm_core.followup.figures import Part, Parts, split_snr
+from ulbdm_core.followup.likelihood import transient
+from ulbdm_core.followup.tones import steady_amplitude
+
+_MARGIN = 5.0
+_TOLERANCE = 0.05  # in ln L for each excited mode: what wrong gains or a wrong halo may cost
+_SECOND_LINE = 2.0  # the price in ln L of another channel's frequency and strength
+_FEW_STRETCHES = 4.0
+_SHARE_CHANCE = 3e-3
+_SHARE_TOLERANCE = 1.3  # on the ratio of two channels' powers: 14 % in their gains
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """A veto's `figure`, its `reason` if it rejects the candidate, and what it could not test."""
+
+    figure: float | None
+    reason: str | None = None
+    untested: str | None = None
+
+
+def margin(evidence: Evidence) -> float:
+    """The ln L by which an artefact has to beat the signal.
+
+    Tapers and gaps put a little of a loud signal outside its modes. In a short run that is all the
+    structure there is, so an artefact gets no credit for describing it better.
+    """
+    found = evidence.fit
+    refund = found.spill_cost if evidence.stretches < _FEW_STRETCHES else 0.0
+    return _MARGIN + _TOLERANCE * found.excited + refund
+
+
+def _best_signal(evidence: Evidence) -> float:
+    return max(found.log_ratio for found in evidence.models.values())
+
+
+def _contest(evidence: Evidence, rival: float, reason: str, untested: str | None = None) -> Verdict:
+    wins = rival - _best_signal(evidence) > margin(evidence)
+    return Verdict(rival, reason if wins else None, untested)
+
+
+def _if_short(evidence: Evidence, test: str) -> str | None:
+    return f"{test} (data too short)" if evidence.stretches < _FEW_STRETCHES else None
+
+
+def _in_all_channels(evidence: Evidence, kind: str) -> float:
+    """ln L of that kind of artefact in whichever channels show one."""
+    ratios = sorted(getattr(found, kind) for found in evidence.artefacts.values())
+    return float(ratios[-1] + sum(max(ratio - _SECOND_LINE, 0) for ratio in ratios[:-1]))
+
+
+def _before_subtraction(evidence: Evidence) -> float:
+    """The SNR of the cutout with its neighbours in it."""
+    cutout = coarsened(evidence.wide, round(evidence.cutout.step / evidence.wide.step))
+    return split_snr(replace(evidence, cutout=cutout)).total
+
+
+def _neighbour(evidence: Evidence, parts: Parts) -> Verdict:
+    gone = parts.total < max(min(0.7 * evidence.threshold, 0.6 * evidence.snr), evidence.snr / 20)
+    # A cutout loses some SNR by itself, so it has to be the subtraction that took the peak away.
+    if not (evidence.neighbours and gone and parts.total < 0.6 * _before_subtraction(evidence)):
+        return Verdict(parts.total)
+    return Verdict(parts.total, f"leakage of the louder peak at {evidence.neighbours[0]:.7f} Hz")
+
+
+def _chance_so_unequal(quiet: Part, loud: Part) -> float:
+    """Each channel's power is nearly a gamma variate. Any correlation only evens them out."""
+    modes = [((part.expected + part.offset) / part.sigma) ** 2 for part in (quiet, loud)]
+    low, high = (
+        count * max(part.snr + part.offset, 1e-9) / (part.expected + part.offset)
+        for count, part in zip(modes, (quiet, loud), strict=True)
+    )
+    return float(special.betainc(*modes, low / (low + high / _SHARE_TOLERANCE)))
+
+
+def _channel_shares(evidence: Evidence, parts: Parts) -> Verdict:
+    pairs = list(itertools.permutations(parts.channels, 2))
+    if not pairs:
+        return Verdict(None)
+    chance, quiet, loud = min(
+        (_chance_so_unequal(parts.channels[quiet], parts.channels[loud]), quiet, loud)
+        for quiet, loud in pairs
+    )
+    chance = min(max(chance * len(pairs), 1e-300), 1.0)
+    # Another model may share its power out in another way.
+    fits_best = _best_signal(evidence) < evidence.fit.log_ratio + _MARGIN
+    reason = f"too weak in {quiet} beside {loud}" if chance < _SHARE_CHANCE and fits_best else None
+    return Verdict(math.log10(chance), reason)
+
+
+def _one_channel(evidence: Evidence, parts: Parts) -> Verdict:
+    if len(evidence.channels) == 1:
+        return Verdict(None, untested="agreement between channels (only one)")
+    name, found = max(evidence.artefacts.items(), key=lambda item: item[1].best)
+    # Where the others would hardly see a signal, their silence says nothing.
+    elsewhere = [part for other, part in parts.channels.items() if other != name]
+    if max(part.expected for part in [*elsewhere, *filter(None, [parts.cross])]) < 1:
+        return Verdict(
+            found.best, untested=f"agreement between channels (only {name} is sensitive)"
+        )
+    if any(other.best > _MARGIN for other in evidence.artefacts.values() if other is not found):
+        return Verdict(found.best)
+    return _contest(evidence, found.best, f"only in {name}")
+
+
+def _independent(evidence: Evidence, parts: Parts) -> Verdict:
+    if len(evidence.channels) == 1:
+        return Verdict(None)
+    visible = parts.cross is not None and parts.cross.expected > 1
+    untested = None if visible else "correlation between channels (little expected)"
+    ratio = _in_all_channels(evidence, "best")
+    if sum(found.best > _SECOND_LINE for found in evidence.artefacts.values()) < 2:
+        return Verdict(ratio, untested=untested)
+    return _contest(evidence, ratio, "independent lines in several channels", untested)
+
+
+def _steady_tone(evidence: Evidence, parts: Parts) -> Verdict:
+    if evidence.kept <= 0.7:
+        return Verdict(None, untested="steady tone (this halo's line is too like one)")
+    ratio = _in_all_channels(evidence, "steady")
+    if untested := _if_short(evidence, "steady tone"):
+        return Verdict(ratio, untested=untested)
+    return _contest(evidence, ratio, "steady tone")
+
+
+def _wandering_tone(evidence: Evidence, parts: Parts) -> Verdict:
+    ratio = _in_all_channels(evidence, "wandering")
+    return _contest(evidence, ratio, "wandering or intermittent tone")
+
+
+def _line_shape(evidence: Evidence, parts: Parts) -> Verdict:
+    ratio = _in_all_channels(evidence, "other_shape")
+    return _contest(evidence, ratio, "wrong line shape", _if_short(evidence, "line shape"))
+
+
+def _persistence(evidence: Evidence, parts: Parts) -> Verdict:
+    if len(evidence.blocks.starts) < 2:
+        return Verdict(None, untested="persistence (data too short)")
+    return _contest(evidence, transient(evidence.modes, evidence.fit), "does not persist")
+
+
+def _amplitude(evidence: Evidence, parts: Parts) -> Verdict:
+    if untested := _if_short(evidence, "random amplitude"):
+        return Verdict(None, untested=untested)
+    ratios = []
+    for i in evidence.channels.values():
+        weights = evidence.blocks.weights[:, :, i]
+        live = weights > 0.05 * np.median(weights[weights > 0])
+        pattern = np.einsum("bkk->bk", evidence.covariances[:, :, i, :, i]).real
+        power = np.abs(evidence.blocks.data[:, :, i]) ** 2
+        ratios.append(steady_amplitude(power[live], weights[live], pattern[live]))
+    ratio = max(ratios) / (1.5 * evidence.coherent_samples)
+    too_steady = ratio > _MARGIN + _TOLERANCE / 2 * evidence.stretches
+    return Verdict(ratio, "amplitude too steady for a random field" if too_steady else None)
+
+
+VETOES: dict[str, Callable[[Evidence, Parts], Verdict]] = {
+    "cutout_snr": _neighbour,
+    "ln_l_one_channel": _one_channel,
+    "channel_log10_p": _channel_shares,
+    "ln_l_steady_tone": _steady_tone,
+    "ln_l_wandering_tone": _wandering_tone,
+    "ln_l_other_shape": _line_shape,
+    "ln_l_transient": _persistence,
+    "ln_l_independent": _independent,
+    "ln_amplitude_odds": _amplitude,
+}

@@ -1,0 +1,116 @@
+"""A long FFT in groups of bins about as wide as the signal's finest feature."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ulbdm_core.arrays import Array
+from ulbdm_core.noise.shape import Shape, Window, estimate_shape
+from ulbdm_core.store.grid import Grid
+from ulbdm_core.store.narrowband import Fade, Narrowband
+
+
+@dataclass(frozen=True)
+class NoiseScales:
+    """In Hz: the spectrum's `resolution`, a `signal`'s width, the `hole` left on each side of it,
+    and the `side` beyond that from which its noise is estimated."""
+
+    resolution: float
+    signal: float
+    hole: float
+    side: float
+
+
+@dataclass(frozen=True)
+class Coarse:
+    """Groups of `width` bins of the long FFT; the groups in `intact` hold undisturbed data."""
+
+    grid: Grid
+    fade: Fade
+    width: int
+    intact: slice
+    window: Window
+
+    @cached_property
+    def _centres(self) -> Array:
+        bins = self.width * np.arange(self.grid.length // self.width) + (self.width - 1) / 2
+        return self.grid.origin + bins / self.grid.period
+
+    @property
+    def frequencies(self) -> Array:
+        """The centres of the intact groups, in Hz."""
+        return self._centres[self.intact]
+
+    def _groups(self, spectrum: Array) -> Array:
+        return spectrum[: len(spectrum) // self.width * self.width].reshape(-1, self.width)
+
+    def power(self, spectrum: Array) -> Array:
+        """The mean power in each group, with the fade undone."""
+        parts = self._groups(spectrum).view(np.float32)
+        power = np.einsum("ij,ij->i", parts, parts).astype(float) / self.width
+        return power * self.fade.undo(self._centres) ** 2
+
+    def unfade(self, spectrum: Array) -> None:
+        """Undo the fade in place, bin by bin."""
+        fade, grid = self.fade, self.grid
+        for start in (fade.low, fade.high - fade.width):
+            first, stop = (
+                math.ceil((start + x - grid.origin) * grid.period) for x in (0, fade.width)
+            )
+            for low in range(max(first, 0), min(stop, grid.length), 2**15):
+                bins = np.arange(low, min(low + 2**15, stop, grid.length))
+                spectrum[low : low + len(bins)] *= fade.undo(grid.origin + bins / grid.period)
+
+    def extend(self, values: Array) -> Array:
+        """From the intact groups to all."""
+        total = self.grid.length // self.width
+        return np.pad(values, (self.intact.start, total - self.intact.stop), "edge")
+
+    def scale(self, spectrum: Array, factors: Array) -> None:
+        """Multiply each group by its factor, in place."""
+        self._groups(spectrum).view(np.float32)[...] *= factors.astype(np.float32)[:, None]
+        spectrum[len(factors) * self.width :] = 0
+
+    def dof(self, weights: Array) -> tuple[float, float, float]:
+        """Independent values in a group, a signal's width and a side: power averaged over a width
+        in frequency is the sum of the powers in stretches of time as long as its inverse."""
+
+        def binned(values: Array, size: float) -> Array:
+            starts = np.arange(0, len(values), max(1, round(size)))
+            return np.add.reduceat(values, starts).astype(float)
+
+        def count(sums: Array, size: int) -> float:
+            """Averaged over where the stretches start, lest one short lock count as two."""
+            totals = np.cumsum(np.pad(sums, size))
+            sliding = totals[size:] - totals[:-size]
+            return float(size * sums.sum() ** 2 / (sliding @ sliding))
+
+        longest = self.grid.length / self.width
+        size = max(1, round(longest / self.window.signal / 4))
+        sums = binned(weights, size)
+        narrow, wide = (max(1, round(longest / size / n)) for n in (1, self.window.signal))
+        return (
+            count(sums, narrow),
+            count(sums, wide),
+            count(binned(weights, longest / self.window.side), 1),
+        )
+
+    def shape(self, power: Array, weights: Array, known: Array | float = 1) -> tuple[Shape, float]:
+        """The estimate, given a `known` factor in it, and the independent values in a window."""
+        dof = self.dof(weights)
+        shape = estimate_shape(self.frequencies, power[self.intact] / known, self.window, dof)
+        return replace(shape, power=shape.power * known), 2 * dof[2]
+
+
+def coarse_bins(grid: Grid, data: Narrowband, scales: NoiseScales) -> Coarse:
+    """The groups that suit those scales."""
+    width = max(1, round(scales.resolution * grid.period))
+    per_hz = grid.period / width
+    low, high = ((edge - grid.origin) * per_hz for edge in data.band)
+    sizes = (math.ceil(hz * per_hz) for hz in (scales.signal, scales.hole, scales.side))
+    first = math.ceil(low)
+    return Coarse(
+        grid, data.fade, width, slice(first, max(first + 1, math.floor(high))), Window(*sizes)
+    )

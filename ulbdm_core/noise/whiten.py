@@ -1,0 +1,167 @@
+"""Weight a sub-band by its noise, given or estimated, and take its long FFT.
+
+Estimated noise is (a level in time, from all of the sub-band's frequencies) times (a shape in
+frequency, from all times). The shape is measured on the weighted data, so errors of the level cost
+a little sensitivity but bias nothing.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ulbdm_core.arrays import Array
+from ulbdm_core.noise.coarse import Coarse, NoiseScales, coarse_bins
+from ulbdm_core.noise.levels import is_quiet_spell, weigh
+from ulbdm_core.noise.shape import Shape
+from ulbdm_core.store.grid import Grid
+from ulbdm_core.store.live import LiveTime
+from ulbdm_core.store.long_fft import long_fft, long_ifft
+from ulbdm_core.store.narrowband import Narrowband
+from ulbdm_core.tables.curves import NoiseCurve
+
+_LINE_SHARE = 0.01  # of the noise power: more than this in lines would steer weights and gates
+
+
+@dataclass(frozen=True, eq=False)
+class Whitened:
+    """One channel of a sub-band, weighted, and divided by sqrt(2 psd) in frequency.
+
+    `spectra[m + 2]` is its transform after multiplying by exp(-i m rate t), from bin 2 days on; in
+    noise each has the variance `weights`.sum() * step. A signal is weighted by `gain` * `weights`.
+    `psd` (one-sided, where the weight is 1), `measured` (the data's own), `dof` (independent values
+    in the estimate; infinite for given noise) and `rough` are given at `frequencies`.
+    """
+
+    spectra: tuple[Array, ...]
+    live: LiveTime
+    weights: Array
+    gain: float
+    band: tuple[float, float]
+    frequencies: Array
+    psd: Array
+    measured: Array
+    dof: Array
+    rough: Array
+    gated_seconds: float
+    quiet_spell: bool
+
+
+def _ceiling(power: Array, shape: Shape, coarse: Coarse) -> tuple[Array, Array]:
+    """The smooth noise in every group, and the same with the lines on top."""
+    smooth = coarse.extend(shape.power)
+    line = power > 10 * smooth
+    line[coarse.intact] = shape.line
+    return smooth, np.where(line, np.maximum(power, smooth), smooth)
+
+
+def _transform(data: Narrowband, gains: Array) -> Array:
+    series = np.empty_like(data.samples)
+    np.multiply(data.samples[: len(gains)], gains, out=series[: len(gains)])
+    series[len(gains) :] = 0
+    return long_fft(series)
+
+
+@dataclass(frozen=True, eq=False)
+class _Weighting:
+    """The data's `gains`, the noise's `weights`, the signal's `gain` over those, and the factor
+    that they `imprint` on the spectrum."""
+
+    gains: Array
+    weights: Array
+    gain: float = 1.0
+    gated_seconds: float = 0.0
+    imprint: Array | float = 1.0
+
+
+def _imprint(coarse: Coarse, own_share: float) -> Array:
+    """A level measured on faded data weights down the frequencies that the fade lets through.
+
+    That leaves a rise of 1 % towards the edges. A window cannot follow its bend, which would bias
+    the SNR there by 0.2 at 2e4 modes.
+    """
+    fade = coarse.fade
+    passed = fade.bandwidth * coarse.grid.step  # the mean squared gain
+    return 1 - own_share * fade.gain(coarse.frequencies).astype(float) ** 2 / passed
+
+
+def _weighting(
+    data: Narrowband, probe: Array, live: Array, coarse: Coarse, gate_threshold: float | None
+) -> _Weighting:
+    grid = coarse.grid
+    occupied = min(data.band[1] - data.band[0], data.fade.high - data.fade.low - data.fade.width)
+    occupied *= grid.step
+    gains, gated, gates, own_share = weigh(probe[: grid.count], live, occupied, gate_threshold)
+    weights = gains * live
+    total = float(weights.sum())
+    signal = total - float(weights[gated] @ (1 - gates))
+    noise = total - float(weights[gated] @ (1 - gates**2))
+    gains[gated] *= gates
+    weights[gated] *= gates**2
+    seconds = float(live[gated] @ (1 - gates)) * grid.step
+    return _Weighting(gains, weights, signal / noise, seconds, _imprint(coarse, own_share))
+
+
+def whiten(
+    data: Narrowband,
+    grid: Grid,
+    scales: NoiseScales,
+    curve: NoiseCurve | None,
+    gate_threshold: float | None,
+) -> Whitened:
+    """With a `curve` the noise is taken as given: nothing is estimated and nothing gated."""
+    coarse = coarse_bins(grid, data, scales)
+    live = data.live.on_grid(grid.step, grid.count)
+    if curve is None:
+        weighting = _weighting(data, data.samples, live, coarse, gate_threshold)
+    else:
+        weighting = _Weighting(np.ones(grid.count, np.float32), live)
+    spectrum = _transform(data, weighting.gains)
+    power = coarse.power(spectrum)
+    shape, dof = coarse.shape(power, weighting.weights, weighting.imprint)
+
+    smooth, ceiling = _ceiling(power, shape, coarse)
+    if curve is None and (
+        ceiling.sum() > (1 + _LINE_SHARE) * smooth.sum() or smooth.max() > 10 * smooth.min()
+    ):
+        # Lines, a loud signal or a steep spectrum would set the level. Look again without them.
+        del spectrum, weighting
+        spectrum = long_fft(data.samples.copy())
+        power = coarse.power(spectrum)
+        smooth, ceiling = _ceiling(power, coarse.shape(power, live)[0], coarse)
+        coarse.scale(spectrum, np.sqrt(np.median(smooth) * smooth) / ceiling)
+        probe = long_ifft(spectrum)
+        del spectrum
+        weighting = _weighting(data, probe, live, coarse, gate_threshold)
+        del probe
+        spectrum = _transform(data, weighting.gains)
+        shape, dof = coarse.shape(coarse.power(spectrum), weighting.weights, weighting.imprint)
+    gains, weights = weighting.gains, weighting.weights
+
+    # The transform is spectrum * unit * step, and its variance 2 psd * the weighted seconds.
+    to_psd = data.unit**2 * grid.step / (2 * float(weights.sum()))
+    measured = shape.power * to_psd
+    if curve is None:
+        dofs = np.maximum(dof * shape.filled, 2.0)
+        # It is 1 / psd that must be unbiased.
+        psd, rough = measured * dofs / (dofs - 1), shape.rough
+    else:
+        psd, rough = curve.psd(coarse.frequencies), np.zeros(len(measured), bool)
+        dofs = np.full(len(psd), np.inf)
+    factors = coarse.extend(data.unit * grid.step / np.sqrt(2 * psd))
+    coarse.scale(spectrum, factors)
+    coarse.unfade(spectrum)
+
+    spectra = []
+    for m in range(-2, 3):
+        if grid.days or m == 0:
+            spectra.append(spectrum[(m + 2) * grid.days :])
+            continue
+        turn = np.exp(-1j * m * grid.rate * grid.step * np.arange(grid.count))
+        spectra.append(_transform(data, (gains * turn).astype(np.complex64)))
+        coarse.scale(spectra[-1], factors)
+        coarse.unfade(spectra[-1])
+    return Whitened(
+        tuple(spectra), data.live, weights, weighting.gain * data.live.gain, data.band,
+        coarse.frequencies, psd, measured, dofs, rough, weighting.gated_seconds,
+        is_quiet_spell(gains, weights),
+    )  # fmt: skip

@@ -1,0 +1,108 @@
+"""Thin a bank of any size to a few thousand cells without losing a peak."""
+
+from collections.abc import Iterator
+from itertools import pairwise
+
+import numpy as np
+
+from ulbdm_core.arrays import Array
+from ulbdm_core.results.bands import SLICE
+from ulbdm_core.results.model_results import Results, zone_rows, zones_of
+from ulbdm_core.search.flags import Flag
+
+CELLS = 1500
+
+# A figure that needs a kind of mass which the cell lacks is NaN.
+CELL = np.dtype(
+    [
+        ("low", "f8"),  # Hz, of the first and last mass
+        ("high", "f8"),
+        ("masses", "i8"),
+        ("trusted", "i8"),
+        ("threshold", "f8"),  # the lowest
+        ("peak", "f8", 2),  # frequency and SNR of the loudest trusted mass
+        ("flagged_peak", "f8", 2),
+        ("least_snr", "f8"),
+        ("first_clean", "f8"),  # Hz, of the masses with no flag at all
+        ("last_clean", "f8"),
+        ("weakest_limit", "f8"),
+        ("median_limit", "f8"),
+        ("sensitivity", "f8"),  # the median
+        ("expected", "f8", 5),  # the limit in noise at -2..2 sigma
+        ("span", "i8"),
+    ]
+)
+_NAMES = ("frequency", "snr", "threshold", "sensitivity", "upper_limit", "flags")
+
+
+def trusted(flags: Array) -> Array:
+    """Masses whose SNR can be trusted. An empty Neyman limit is only a low SNR."""
+    return (flags | np.uint16(Flag.EMPTY_LIMIT)) == np.uint16(Flag.EMPTY_LIMIT)
+
+
+def median(values: Array) -> float:
+    """The middle value, or the upper of the two; several times faster than `numpy.median`."""
+    return float(np.partition(values, len(values) // 2)[len(values) // 2])
+
+
+def _bounds(results: Results) -> Array:
+    """Indices that cut the bank evenly in log frequency, and at every hole."""
+    count = len(results.frequency)
+    edges = np.geomspace(results.frequency[0], results.frequency[count - 1], CELLS + 1)[1:-1]
+    edges = np.append(edges, [(low + high) / 2 for low, high in results.holes])
+    below = np.zeros(len(edges), int)
+    for start in range(0, count, SLICE):
+        below += np.searchsorted(results.frequency[start : start + SLICE], edges)
+    return np.unique([0, *below, count])
+
+
+def _cells(results: Results, bounds: Array) -> Iterator[dict[str, Array]]:
+    """The columns of each cell, read many cells at a time."""
+    first = last = 0
+    block: dict[str, Array] = {}
+    for start, stop in pairwise(bounds.tolist()):
+        if stop > last:
+            first, last = start, max(stop, start + SLICE)
+            block = {name: getattr(results, name)[first:last] for name in _NAMES}
+        yield {name: column[start - first : stop - first] for name, column in block.items()}
+
+
+def _peak(frequency: Array, snr: Array, chosen: Array) -> tuple[float, float]:
+    chosen = chosen & ~np.isnan(snr)
+    at = np.where(chosen, snr, -np.inf).argmax()
+    return (frequency[at], snr[at]) if chosen[at] else (np.nan, np.nan)
+
+
+def envelope(results: Results) -> Array:
+    """`CELL` rows, ascending. No cell is empty and none reaches across a hole."""
+    bounds = _bounds(results)
+    cells = np.zeros(len(bounds) - 1, CELL)
+    for name, (kind, *_) in (CELL.fields or {}).items():
+        if kind.base.kind == "f":
+            cells[name] = np.nan
+    for cell, part in zip(cells, _cells(results, bounds), strict=True):
+        frequency, good, clean = part["frequency"], trusted(part["flags"]), part["flags"] == 0
+        cell["low"], cell["high"] = frequency[0], frequency[-1]
+        cell["masses"], cell["trusted"] = len(good), np.count_nonzero(good)
+        cell["threshold"] = np.fmin.reduce(part["threshold"])
+        cell["flagged_peak"] = _peak(frequency, part["snr"], ~good)
+        if cell["trusted"]:
+            cell["peak"] = _peak(frequency, part["snr"], good)
+            cell["least_snr"] = np.fmin.reduce(part["snr"][good])
+            cell["median_limit"] = median(part["upper_limit"][good])
+            cell["sensitivity"] = median(part["sensitivity"][good])
+        if clean.any():
+            cell["first_clean"] = frequency[clean.argmax()]
+            cell["last_clean"] = frequency[::-1][clean[::-1].argmax()]
+            weakest = part["upper_limit"][clean].max()
+            cell["weakest_limit"] = np.inf if np.isnan(weakest) else weakest
+    cells["span"] = zone_rows(results, (cells["low"] + cells["high"]) / 2)
+    ratios = zones_of(results)["expected_ratio"][cells["span"]]
+    cells["expected"] = cells["sensitivity"][:, None] * ratios
+    return cells
+
+
+def breaks(high: Array, low: Array, holes: tuple[tuple[float, float], ...]) -> Array:
+    """Whether a hole lies between each `high` and the `low` that follows it, in Hz."""
+    middles = np.sort([(start + end) / 2 for start, end in holes])
+    return np.searchsorted(middles, low) > np.searchsorted(middles, high)

@@ -1,0 +1,71 @@
+"""The small part of search.h5 from which the report and the terminal summary are made."""
+
+import json
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from ulbdm_core.arrays import Array
+from ulbdm_core.results.bands import Hole
+from ulbdm_core.results.model_results import open_search, read_json
+from ulbdm_core.results.tally import Tally
+
+
+@dataclass(frozen=True, eq=False)
+class Overview:
+    """One statistic: `CELL` rows, `ZONE` rows and counts."""
+
+    cells: Array
+    zones: Array
+    tally: Tally
+
+
+@dataclass(frozen=True, eq=False)
+class Findings:
+    """One model. `foremost` and `panels` are candidates in order of `prominence`."""
+
+    model: str
+    confidence: float
+    statistics: dict[str, Overview]
+    holes: list[Hole]
+    survived: int
+    vetoed: int
+    foremost: list[dict[str, Any]]
+    panels: list[dict[str, Any]]
+
+    @property
+    def coherent(self) -> Overview:
+        return self.statistics["coherent"]
+
+    @property
+    def hole_ranges(self) -> tuple[tuple[float, float], ...]:
+        """In Hz."""
+        return tuple((hole.low, hole.high) for hole in self.holes)
+
+
+def read_findings(folder: Path, origin: str | None = None) -> Findings:
+    """Read a model's folder, without touching the columns."""
+    with open_search(folder / "search.h5", origin) as file:
+        groups = {"coherent": file, "incoherent": file.get("incoherent")}
+        return Findings(
+            model=file.attrs["model"],
+            confidence=float(file.attrs["confidence"]),
+            statistics={
+                statistic: Overview(
+                    group["details/envelope"][()],
+                    group["details/spans"][()],
+                    Tally(**read_json(group, "details/tally")),
+                )
+                for statistic, group in groups.items()
+                if group is not None
+            },
+            holes=[Hole(**hole) for hole in json.loads(file.attrs["holes"])],
+            **read_json(file, "details/shortlist"),
+        )
+
+
+def read_noise(folder: Path) -> dict[str, Array]:
+    """Each channel's `NOISE` rows."""
+    with open_search(folder / "search.h5") as file:
+        channels = read_json(file, "details/channels")
+        return {name: file[f"details/noise/{index}"][()] for index, name in enumerate(channels)}

@@ -1,0 +1,81 @@
+"""limits.txt: an exclusion curve that claims nothing that the search did not show."""
+
+import numpy as np
+
+from ulbdm_core import __version__
+from ulbdm_core.arrays import Array
+from ulbdm_core.config.root import Config
+from ulbdm_core.files import FORMAT_VERSION
+from ulbdm_core.physics.models import MODELS
+from ulbdm_core.physics.units import PLANCK
+from ulbdm_core.results.envelope import breaks
+
+NO_LIMIT = 1e30  # as in the rows that close a polygon in the AxionLimits collection
+WIDE = 0.01  # the curve breaks at flagged stretches wider than this share of the range in log mass
+
+
+def limit_curve(cells: Array, holes: tuple[tuple[float, float], ...]) -> list[Array]:
+    """Unbroken runs of (frequency in Hz, coupling) rows.
+
+    A row stands at the first clean mass of each cell and is the weakest limit of that cell and
+    both neighbours. So it holds for all clean masses from the previous row to the next, and so
+    does any monotonic interpolation between two rows.
+    """
+    kept = np.flatnonzero(~np.isnan(cells["weakest_limit"]))
+    if not len(kept):
+        return []
+    clean = cells[kept]
+    before, after = clean["last_clean"][:-1], clean["first_clean"][1:]
+    untrusted = cells["masses"] - cells["trusted"]
+    flagged = np.cumsum(untrusted)[kept[1:]] > (np.cumsum(untrusted) - untrusted)[kept[:-1]]
+    wide = np.log(after / before) > WIDE * np.log(cells["high"][-1] / cells["low"][0])
+    runs = []
+    for run in np.split(clean, np.flatnonzero(breaks(before, after, holes) | flagged & wide) + 1):
+        frequency, limit = run["first_clean"], run["weakest_limit"]
+        if run["last_clean"][-1] > frequency[-1]:
+            frequency = np.append(frequency, run["last_clean"][-1])
+            limit = np.append(limit, limit[-1])
+        padded = np.pad(limit, 1, "edge")
+        runs.append(np.column_stack([frequency, np.max([padded[:-2], limit, padded[2:]], axis=0)]))
+    return runs
+
+
+def coupling_name(model: str) -> str:
+    """A model's coupling in plain text."""
+    return MODELS[model].symbol.translate(str.maketrans("", "", "\\{}")).replace("agam", "a,gam")
+
+
+def limit_text(
+    config: Config, model: str, origin: str, cells: Array, holes: tuple[tuple[float, float], ...]
+) -> str:
+    """The whole of limits.txt."""
+    unit = MODELS[model].unit
+    coupling = coupling_name(model) + ("" if unit == "1" else f" [{unit}]")
+    kind = {"cls": "CLs", "neyman": "Neyman"}[config.search.limit]
+    header = [
+        f"{100 * config.search.confidence:g}% {kind} upper limit on {model}, "
+        f"for a local density of {config.halo.density:g} GeV/cm^3",
+        f"ulbdm {__version__}, format version {FORMAT_VERSION}, origin {origin}",
+        "Each row holds for every unflagged mass from the row before it to the row after it.",
+        "Flagged masses (see search.h5) are not excluded. Rows at 1e30 mark a break in the curve.",
+        *(
+            f"INCOMPLETE: {PLANCK * low:.9e} to {PLANCK * high:.9e} eV was not searched."
+            for low, high in holes
+        ),
+    ]
+    if MODELS[model].spin == 1:
+        charge = config.conventions.elementary_charge
+        header.append(
+            f"The coupling is epsilon, not g = e epsilon. For g multiply by {charge:.4f}."
+        )
+    lines = [f"# {line}" for line in (*header, f"mass [eV]\t{coupling}")]
+    runs = limit_curve(cells, holes)
+    for index, run in enumerate(runs):
+        # The factor outweighs the rounding to five digits, which could otherwise lower a limit.
+        rows = (run * [PLANCK, 1 + 5.1e-5]).tolist()
+        if index > 0:
+            rows.insert(0, [rows[0][0] * (1 - 1e-13), NO_LIMIT])
+        if index < len(runs) - 1:
+            rows.append([rows[-1][0] * (1 + 1e-13), NO_LIMIT])
+        lines += [f"{mass:.16e}\t{min(limit, NO_LIMIT):.4e}" for mass, limit in rows]
+    return "\n".join(lines) + "\n"

@@ -1,0 +1,200 @@
+"""One model's results over the whole bank, from search.h5 or from a search in memory."""
+
+import json
+import os
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from ulbdm_core.arrays import Array
+from ulbdm_core.errors import UserError
+from ulbdm_core.files import open_hdf5
+from ulbdm_core.followup import CANDIDATE_COLUMNS, merge_candidates
+from ulbdm_core.physics.signal import Signal
+from ulbdm_core.physics.units import PLANCK
+from ulbdm_core.search.flags import Flag
+from ulbdm_core.search.scan import Scan
+
+# Couplings are float64 because their squares underflow float32.
+DATASETS = {
+    "frequency": np.float64,
+    "mass": np.float64,
+    "snr": np.float32,
+    "log10_p": np.float32,
+    "threshold": np.float32,
+    "sensitivity": np.float64,
+    "upper_limit": np.float64,
+    "expected_limit": np.float64,
+    "flags": np.uint16,
+}
+LISTED = 30  # candidates per model that figures mark and the report lists
+COUPLINGS = ("sensitivity", "upper_limit", "expected_limit")
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Results:
+    """What a search for one model found. Each array has one value per mass, ascending.
+
+    Couplings are in 1/GeV for the axion and otherwise pure numbers; a dark photon's is epsilon.
+    """
+
+    model: str
+    """The model's name."""
+    frequency: Array
+    """Compton frequency in Hz."""
+    mass: Array
+    """Mass in eV."""
+    snr: Array
+    """The statistic, which has mean 0 and standard deviation 1 in noise."""
+    log10_p: Array
+    """Log10 of the probability that noise gives that SNR or more at this one mass."""
+    threshold: Array
+    """The SNR above which a mass is a candidate."""
+    sensitivity: Array
+    """The coupling at which the mean SNR is 1."""
+    upper_limit: Array
+    """The observed upper limit on the coupling."""
+    expected_limit: Array
+    """The median upper limit in noise."""
+    flags: Array
+    """Bits that say why a mass cannot be trusted; 0 is clean."""
+    candidates: list[dict[str, Any]] = field(default_factory=list)
+    """The rows of candidates.csv, ascending in frequency."""
+    confidence: float | None = None
+    """The confidence level of the limits."""
+    holes: tuple[tuple[float, float], ...] = ()
+    """Ranges in Hz that a partial run did not search."""
+    incoherent: "Results | None" = None
+    """The same for the incoherent sum, if it was computed. It has no candidates."""
+    _zones: Array
+
+    def __repr__(self) -> str:
+        return (
+            f"<Results of {self.model}: {len(self.frequency)} masses, "
+            f"{len(self.candidates)} candidates>"
+        )
+
+
+def zone_rows(results: Results, frequency: Array) -> Array:
+    """For each frequency, the row of `zones_of(results)` that describes its distribution."""
+    return np.maximum(np.searchsorted(zones_of(results)["low"], frequency, "right") - 1, 0)
+
+
+def zones_of(results: Results) -> Array:
+    """The `ZONE` rows, which are not part of the public face of `Results`."""
+    return results._zones
+
+
+def cluster_ranges(candidates: Sequence[dict[str, Any]], status: str) -> Array:
+    """Lowest and highest frequency of each candidate of that status, in Hz: (n, 2)."""
+    chosen = (row for row in candidates if row["status"] == status)
+    return np.reshape([(row["frequency_low"], row["frequency_high"]) for row in chosen], (-1, 2))
+
+
+def within(frequency: Array, ranges: Array) -> Array:
+    """Which ascending frequencies lie in any of the closed ranges."""
+    found = np.zeros(len(frequency), bool)
+    starts = np.searchsorted(frequency, ranges[:, 0], "left")
+    stops = np.searchsorted(frequency, ranges[:, 1], "right")
+    for start, stop in zip(starts[stops > starts], stops[stops > starts], strict=True):
+        found[start:stop] = True
+    return found
+
+
+def flag_vetoed(frequency: Array, flags: Array, vetoed: Array, survived: Array) -> Array:
+    """`flags` with DETECTED_LINE added in the vetoed ranges, except in the surviving ones."""
+    lines = within(frequency, vetoed) & ~within(frequency, survived)
+    return flags | lines * np.uint16(Flag.DETECTED_LINE)
+
+
+def table_row(candidate: dict[str, Any]) -> dict[str, Any]:
+    """A candidate's columns alone, with None for those that it lacks."""
+    return {key: candidate.get(key) for key in CANDIDATE_COLUMNS}
+
+
+def prominence(candidate: dict[str, Any]) -> tuple[bool, float]:
+    """A sort key: survivors before vetoed candidates, and the loudest first."""
+    return candidate["status"] != "survived", -candidate["snr"]
+
+
+def results_from_scan(
+    signal: Signal | str,
+    scan: Scan,
+    incoherent: Scan | None = None,
+    confidence: float | None = None,
+) -> Results:
+    """The results of a search in memory, merged and flagged as the gather does it."""
+    model = signal if isinstance(signal, str) else signal.model.name
+    merged = merge_candidates(scan.candidates)
+    ranges = cluster_ranges(merged, "vetoed"), cluster_ranges(merged, "survived")
+
+    def convert(part: Scan, **rest: Any) -> Results:
+        given = {**part.columns, "mass": PLANCK * part.columns["frequency"]}
+        columns: dict[str, Any] = {
+            name: np.asarray(given[name], kind) for name, kind in DATASETS.items()
+        }
+        columns["flags"] = flag_vetoed(columns["frequency"], columns["flags"], *ranges)
+        return Results(model=model, confidence=confidence, _zones=part.zones, **columns, **rest)
+
+    return convert(
+        scan,
+        candidates=[table_row(row) for row in merged],
+        incoherent=None if incoherent is None else convert(incoherent),
+    )
+
+
+def write_json(group: h5py.Group, name: str, value: Any) -> None:
+    """Keep a value as the bytes of its JSON."""
+    group[name] = np.frombuffer(json.dumps(value).encode(), np.uint8)
+
+
+def read_json(group: h5py.Group, name: str) -> Any:
+    """The value that `write_json` kept."""
+    return json.loads(group[name][()].tobytes())
+
+
+def results_in(group: h5py.Group, read: Callable[[h5py.Dataset], Any], **rest: Any) -> Results:
+    """One statistic of an open search.h5, with `read(dataset)` for each column."""
+    attrs = group.file.attrs
+    return Results(
+        model=attrs["model"],
+        confidence=float(attrs["confidence"]),
+        holes=tuple((hole["low"], hole["high"]) for hole in json.loads(attrs["holes"])),
+        _zones=group["details/spans"][()],
+        **{name: read(group[name]) for name in DATASETS},
+        **rest,
+    )
+
+
+@contextmanager
+def open_search(path: Path, origin: str | None = None) -> Iterator[h5py.File]:
+    """Open a search.h5. Damage met while reading it is a `UserError` too."""
+    try:
+        with open_hdf5(path, "search", origin) as file:
+            yield file
+    except (OSError, KeyError, RuntimeError, json.JSONDecodeError) as error:
+        raise UserError(f"{path} is damaged. Delete it, and `ulbdm run` makes it again.") from error
+
+
+def load_results(path: str | os.PathLike[str]) -> Results:
+    """Read one model's results into memory, about 54 bytes per mass and statistic.
+
+    `path` is the model's folder, `<output>/<model>`, or the search.h5 in it.
+    """
+    path = Path(path).expanduser()
+    if path.is_dir():
+        folders = [str(found.parent) for found in sorted(path.glob("*/search.h5"))]
+        if folders and not (path / "search.h5").exists():
+            raise UserError(
+                f"{path} holds a whole run. Name a model's folder: {', '.join(folders)}"
+            )
+        path /= "search.h5"
+    with open_search(path) as file:
+        incoherent = results_in(file["incoherent"], np.asarray) if "incoherent" in file else None
+        candidates = [table_row(row) for row in read_json(file, "details/candidates")]
+        return results_in(file, np.asarray, candidates=candidates, incoherent=incoherent)

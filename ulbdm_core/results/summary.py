@@ -1,0 +1,24 @@
+"""A finished run in a few lines for the terminal."""
+
+from pathlib import Path
+
+from ulbdm_core.config.root import Config
+from ulbdm_core.results import verdict
+from ulbdm_core.results.findings import read_findings
+from ulbdm_core.results.limit_curve import coupling_name
+
+
+def summarise(config: Config) -> str:
+    """What each model's search found and excludes, any doubts, and where the report is."""
+    output, lines = Path(config.output), []
+    for model in config.search.models:
+        findings = read_findings(output / model)
+        lines += [
+            f"{model}: {verdict.plural(findings.coherent.tally.masses, 'mass')} searched.",
+            f"  {verdict.found(findings)}",
+            f"  {verdict.excluded(findings, coupling_name(model))}",
+            *(f"  Warning: {doubt}" for doubt in verdict.doubts(findings)),
+        ]
+    if (output / "report.html").exists():
+        lines.append(f"Report: {(output / 'report.html').resolve()}")
+    return "\n".join(lines)

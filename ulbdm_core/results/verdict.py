@@ -1,0 +1,113 @@
+"""Sentences on what was found, what is excluded and what is doubtful."""
+
+import numpy as np
+
+from ulbdm_core.physics.models import MODELS
+from ulbdm_core.physics.units import PLANCK
+from ulbdm_core.results.findings import Findings
+from ulbdm_core.results.limit_curve import limit_curve
+from ulbdm_core.results.tally import FEWEST, Tally, disagreement
+from ulbdm_core.search.flags import MEANINGS, Flag
+
+MUCH_FLAGGED = 0.2  # the share of the bank above which flags are worth a warning
+MANY_SURVIVORS = 3
+
+
+def plural(count: int, noun: str) -> str:
+    """A count and its noun."""
+    ending = "" if count == 1 else "es" if noun.endswith("s") else "s"
+    return f"{count:,} {noun}{ending}"
+
+
+def percent(share: float) -> str:
+    """A share to three digits."""
+    return f"{100 * share:.3g}%"
+
+
+def found(findings: Findings) -> str:
+    """Whether anything was found."""
+    vetoed = f" {plural(findings.vetoed, 'candidate')} vetoed." if findings.vetoed else ""
+    if not findings.survived:
+        where = " in the bands that finished" if findings.holes else ""
+        return f"No candidate {'survived' if vetoed else 'above threshold'}{where}.{vetoed}"
+    loudest = findings.foremost[0]
+    return (
+        f"{plural(findings.survived, 'candidate')} survived"
+        f"{', the loudest' if findings.survived > 1 else ''} at {loudest['frequency']:.9g} Hz "
+        f"({loudest['mass']:.6e} eV) with SNR {loudest['snr']:.1f}: {loudest['reason']}.{vetoed}"
+    )
+
+
+def excluded(findings: Findings, coupling: str) -> str:
+    """What limits.txt excludes. `coupling` is the name to call it by."""
+    runs = limit_curve(findings.coherent.cells, findings.hole_ranges)
+    if not runs:
+        return "Nothing is excluded: every mass is flagged."
+    frequency, limit = np.concatenate(runs).T
+    best = limit.argmin()
+    unit = "" if MODELS[findings.model].unit == "1" else f" {MODELS[findings.model].unit}"
+    return (
+        f"{coupling} < {limit[best]:.2e}{unit} at best ({PLANCK * frequency[best]:.4e} eV), "
+        f"{np.median(limit):.2e}{unit} in the median, "
+        f"at {100 * findings.confidence:g}% confidence."
+    )
+
+
+def calibration(counts: Tally) -> tuple[bool, str]:
+    """Whether the p-values pass as noise, and the reason."""
+    if counts.independent < FEWEST:
+        return False, (
+            f"The p-values cannot be checked: the unflagged masses make only about "
+            f"{counts.independent:.0f} independent trials, and the check needs {FEWEST}."
+        )
+    worst = disagreement(counts)
+    if worst is None:
+        return True, (
+            f"The p-values agree with noise, in about {counts.independent:,.0f} independent trials."
+        )
+    level, share = worst
+    effect = (
+        "Significances are overstated, and candidates may be false."
+        if share > level
+        else "Significances are understated, and limits may be too strong."
+    )
+    return False, (
+        f"The p-values disagree with noise: {percent(share)} of unflagged masses have "
+        f"p < {level:.1g}, where {percent(float(f'{level:.1g}'))} should. {effect}"
+    )
+
+
+def doubts(findings: Findings) -> list[str]:
+    """Reasons not to trust one model's results."""
+    counts, reasons = findings.coherent.tally, []
+    if findings.holes:
+        lost = sum(hole.masses for hole in findings.holes)
+        reasons.append(
+            f"The run is incomplete: {percent(lost / (lost + counts.masses))} of the masses, in "
+            f"{plural(len(findings.holes), 'band')}, have no result."
+        )
+    for statistic, overview in findings.statistics.items():
+        passed, reason = calibration(overview.tally)
+        if not passed:
+            reasons.append(reason if statistic == "coherent" else f"Incoherent sum: {reason}")
+    flagged = 1 - counts.trusted / counts.masses
+    roll_off = counts.flags["ROLL_OFF"] / counts.masses
+    if flagged > max(MUCH_FLAGGED, roll_off + 1e-9):
+        reasons.append(f"{percent(flagged)} of the masses are flagged, and have no trusted limit.")
+    if roll_off:
+        reasons.append(
+            f"{percent(roll_off)} of the masses lie where a channel's response is "
+            "not flat. Near the Nyquist frequency that needs a higher sample rate: above 1600 Hz, "
+            "GWOSC's 16 kHz files."
+        )
+    for flag in (Flag.QUIET_SPELL, Flag.BIASED_BACKGROUND):
+        if share := counts.flags[str(flag.name)] / counts.masses:
+            reasons.append(f"{percent(share)} of the masses have {flag.name}: {MEANINGS[flag]}.")
+    if counts.not_finite:
+        reasons.append(f"Unflagged masses without a finite result: {counts.not_finite:,}.")
+    if findings.survived > MANY_SURVIVORS:
+        reasons.append(
+            f"{findings.survived:,} candidates survived, where one field would give one: "
+            "suspect instrumental lines that the follow-up cannot tell from a signal."
+        )
+    return reasons

@@ -1,0 +1,128 @@
+"""A sub-band's data, whitened and transformed once for every model."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import fft
+
+from ulbdm_core.arrays import Array
+from ulbdm_core.noise.whiten import Whitened
+from ulbdm_core.physics.detectors import SIDEREAL_DAY, sidereal_angle
+from ulbdm_core.physics.signal import Signal
+from ulbdm_core.search.subbands import RunScales, SubBand
+from ulbdm_core.statistic.cutout import Cutout
+from ulbdm_core.statistic.fast import Spectra
+from ulbdm_core.statistic.traces import Exposure
+from ulbdm_core.store.grid import Grid
+
+_CUT_OVERSAMPLING = 16
+_STRIDE = 16
+
+
+def exposure_step(run_scales: RunScales, frequency: float) -> float:
+    """Seconds over which neither the signal nor the antenna patterns change much."""
+    return min(0.5 / run_scales.line.extent(frequency), SIDEREAL_DAY / 48, run_scales.run.span / 64)
+
+
+@dataclass(frozen=True, eq=False)
+class SubBandData:
+    """The `channels` of one sub-band on their `grid`, whose time 0 is at GPS `epoch`."""
+
+    subband: SubBand
+    run_scales: RunScales
+    grid: Grid
+    epoch: float
+    channels: Sequence[Whitened]
+
+    @cached_property
+    def spectra(self) -> Spectra:
+        """The channels' long FFTs."""
+        grid = self.grid
+        return Spectra(
+            [channel.spectra for channel in self.channels],
+            grid.origin + 2 * grid.days / grid.period,
+            grid.period,
+            self.run_scales.reach(self.subband.low),
+        )
+
+    @cached_property
+    def angle(self) -> float:
+        """The sidereal angle at time 0 that, with the grid's rate, is right in mid-run."""
+        middle = (self.run_scales.run.start + self.run_scales.run.end) / 2
+        return float(sidereal_angle(middle)) - self.grid.rate * (middle - self.epoch)
+
+    @cached_property
+    def exposure(self) -> Exposure:
+        """The channels' weights in coarse bins of time."""
+        grid = self.grid
+        factor = max(1, int(exposure_step(self.run_scales, self.subband.high) / grid.step))
+        starts = np.arange(0, grid.count, factor)
+        seconds = np.array([np.add.reduceat(c.weights, starts) for c in self.channels], float)
+        first, step = (factor - 1) / 2 * grid.step, factor * grid.step
+        return Exposure(seconds * grid.step, first, step, grid.rate, self.spectra.reach)
+
+    @property
+    def band(self) -> tuple[float, float]:
+        """The range in Hz that is intact in every channel."""
+        return max(c.band[0] for c in self.channels), min(c.band[1] for c in self.channels)
+
+    def psd(self, signal: Signal, frequencies: Array) -> Array:
+        """Each channel's noise under masses at `frequencies`, over its squared table gain."""
+        lines = frequencies * (1 + self.run_scales.line.mean)
+        psd = np.array([np.interp(lines, c.frequencies, c.psd) for c in self.channels])
+        return psd / signal.table_gains(frequencies) ** 2 if signal.model.tabulated else psd
+
+    def noise_dof(self, shares: Array, low: float, high: float) -> float:
+        """The independent values behind the noise estimate of a statistic whose mean in noise comes
+        from the channels in these `shares`, typically between `low` and `high` Hz."""
+        frequencies = np.linspace(low, high, 33)
+        errors = [np.interp(frequencies, c.frequencies, 1 / c.dof) for c in self.channels]
+        variance = float((shares / shares.sum()) ** 2 @ np.median(errors, axis=1))
+        return 1 / variance if variance else math.inf
+
+    @cached_property
+    def _weight_totals(self) -> list[Array]:
+        """Each channel's sum of weights before every `_STRIDE` samples."""
+        starts = np.arange(0, self.grid.count, _STRIDE)
+        sums = (np.add.reduceat(channel.weights, starts) for channel in self.channels)
+        return [np.append(0, np.cumsum(values, dtype=float)) for values in sums]
+
+    def weighted_seconds(self, channel: int, edges: Array) -> Array:
+        """A channel's weight between each two of the times `edges`."""
+        position = np.clip(edges / self.grid.step + 0.5, 0, self.grid.count)
+        block = (position // _STRIDE).astype(int)
+        totals, weights = self._weight_totals[channel][block], self.channels[channel].weights
+        for index in range(_STRIDE):
+            sample = block * _STRIDE + index
+            totals += weights.take(sample, mode="clip") * np.clip(position - sample, 0, 1)
+        return np.maximum(np.diff(totals), 0) * self.grid.step
+
+    def cut(self, frequency: float, step: float) -> Cutout:
+        """The data around `frequency`, in bins of about `step` seconds."""
+        spectra, run = self.spectra, self.run_scales.run
+        period = spectra.period
+        bins = fft.next_fast_len(max(1, round(period / step)))
+        step, size = period / bins, bins * _CUT_OVERSAMPLING
+        centre = round((frequency - spectra.origin) * period)
+        start = run.start - self.epoch
+        edges = start + step * np.arange(min(bins, math.ceil(run.span / step)) + 1)
+        data, weights = [], []
+        for index, channel in enumerate(self.channels):
+            low, high = (round((edge - spectra.origin) * period) for edge in channel.band)
+            offsets = np.arange(max(low - centre, -size // 2), min(high - centre, size // 2))
+            narrow = np.zeros(size, complex)
+            turns = offsets * (start + period / size / 2) / period
+            narrow[offsets] = channel.spectra[2][centre + offsets] * np.exp(2j * np.pi * turns)
+            sums = fft.ifft(narrow, overwrite_x=True).reshape(bins, -1).sum(axis=1)
+            scale = channel.gain / math.sqrt(
+                2 * np.interp(frequency, channel.frequencies, channel.psd)
+            )
+            phase = np.exp(2j * np.pi * centre * (start + step / 2) / period)
+            data.append(sums[: len(edges) - 1] * scale * phase)
+            weights.append(self.weighted_seconds(index, edges) * scale**2)
+        centres = self.epoch + edges[:-1] + step / 2
+        carrier = spectra.origin + centre / period
+        return Cutout(carrier, step, centres, np.array(data), np.array(weights))

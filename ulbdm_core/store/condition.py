@@ -1,0 +1,150 @@
+"""From a channel's samples to the Fourier bins of its segments.
+
+There is no filter. Each stretch fades in and out so smoothly that seismic noise 1e5 times louder
+stays out of the band, and the fade is known exactly, so the statistic accounts for it.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import lru_cache
+
+import numpy as np
+
+from ulbdm_core.arrays import Array
+from ulbdm_core.errors import UserError
+from ulbdm_core.physics.ramp import ramp
+from ulbdm_core.store.layout import HOP, LENGTH, Layout
+from ulbdm_core.store.long_fft import long_fft, long_rfft
+from ulbdm_core.strain.blocks import FROZEN, Block, without_frozen
+from ulbdm_core.strain.inventory import Inventory
+
+_FEWEST_TAPER_SAMPLES = 8  # data too slow to resolve the taper are narrow-band, and need none
+_WINDOW_LEVELS = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Conditioned:
+    """Some segments of one channel.
+
+    `bins` is (segments, stored bins): twice the integral of window * h * exp(-2 pi i f (t - t_S)).
+    `pieces` has rows (start, end, mean taper, mean squared taper), in seconds from the epoch, for
+    the times that were used. `too_short` seconds lay in stretches shorter than two tapers.
+    """
+
+    segments: Array
+    bins: Array
+    pieces: Array
+    too_short: float
+
+
+def read_padding(layout: Layout, rate: Fraction) -> float:
+    """Seconds read beyond a segment, to see whether a stretch ends close enough to fade in it."""
+    return 2 * layout.taper + max(1.0, float(2 * FROZEN / rate))
+
+
+@lru_cache(maxsize=4)
+def _rising(count: int, offset: float) -> Array:
+    return ramp((np.arange(count) + offset) / count)
+
+
+def _pieces(window: Array, first: int) -> Array:
+    """Rows (first sample, stop, mean, mean square) over which `window` hardly changes."""
+    edges = np.flatnonzero(np.diff(np.rint(window * _WINDOW_LEVELS), prepend=-1, append=-1))
+    means = [np.add.reduceat(power, edges[:-1]) / np.diff(edges) for power in (window, window**2)]
+    return np.column_stack([first + edges[:-1], first + edges[1:], *means])
+
+
+def _taper_pieces(block: Block, fade: Array) -> Array:
+    count, size = len(block.samples), len(fade)
+    if block.window is not None:
+        window = np.array(block.window, float)
+        window[:size] *= fade
+        window[count - size :] *= fade[::-1]
+        return _pieces(window, 0)
+    flat = np.array([[size, count - size, 1.0, 1.0]])
+    if size == 0:
+        return flat
+    return np.concatenate([_pieces(fade, 0), flat, _pieces(fade[::-1], count - size)])
+
+
+def _apply(operation: np.ufunc, buffer: Array, values: Array, first: int) -> None:
+    """Combine `values`, which start at index `first`, with the part of `buffer` that they reach."""
+    low, high = max(first, 0), min(first + len(values), len(buffer))
+    if low < high:
+        operation(buffer[low:high], values[low - first : high - first], out=buffer[low:high])
+
+
+def _transform(
+    buffer: Array, offset: Fraction, start: Fraction, channel: Inventory, layout: Layout
+) -> Array:
+    """The stored bins of a segment whose sample i is at `start` + (i + offset) / rate."""
+    count, kept = len(buffer), layout.stored_bins(channel)
+    fade = _rising(count // LENGTH, float(offset))
+    buffer[: len(fade)] *= fade
+    buffer[HOP * len(fade) :] *= 1 - fade
+    if channel.center_frequency is None:
+        centre = 0
+        bins = long_rfft(buffer, kept)
+        bins *= float(2 / channel.sample_rate)
+    else:
+        # GPS time times frequency has no digits left in a float, so the phase is kept exact.
+        frequency = Fraction(str(channel.center_frequency))
+        phase = float(frequency * (start - Fraction(str(channel.reference_time))) % 1)
+        centre = round(frequency * layout.duration)
+        rest = float(frequency * layout.duration - centre) / count
+        buffer *= np.exp(2j * np.pi * (phase + rest * (np.arange(count) + float(offset))))
+        bins = long_fft(buffer)[(np.arange(kept.start, kept.stop) - centre) % count]
+        bins /= float(channel.sample_rate)
+    if offset:
+        index = np.arange(kept.start - centre, kept.stop - centre)
+        bins *= np.exp(-2j * np.pi * float(offset) / count * index)
+    return np.asarray(bins)
+
+
+def condition(
+    read: Callable[[float, float], Sequence[Block]],
+    channel: Inventory,
+    layout: Layout,
+    segments: Sequence[int],
+) -> Conditioned:
+    """Taper, cut and transform the given segments, taking samples from `read`(start, end)."""
+    rate = channel.sample_rate
+    count, padding = int(layout.duration * rate), read_padding(layout, rate)
+    size = round(layout.taper * rate)
+    fade = _rising(size, 0.5) if size >= _FEWEST_TAPER_SAMPLES else np.ones(0)
+    bins = np.zeros((len(segments), len(layout.stored_bins(channel))), np.complex64)
+    pieces, too_short = [np.empty((0, 4))], 0.0
+    for row, segment in zip(bins, segments, strict=True):
+        start = layout.start(int(segment))
+        # Files need not share one grid of sample times; each grid is transformed on its own.
+        buffers: dict[Fraction, Array] = {}
+        found = read(float(start) - padding, float(start + layout.duration) + padding)
+        for block in [part for whole in found for part in without_frozen(whole, rate)]:
+            position = (block.start - start) * rate
+            first, length = math.floor(position), len(block.samples)
+            used = _taper_pieces(block, fade) if length >= 2 * len(fade) else None
+            owned = np.array([[0.0, length, 0, 0]]) if used is None else used
+            owned[:, :2] = np.clip(
+                (owned[:, :2] + float(position)) / float(rate), 0, float(layout.hop)
+            )
+            if used is None:
+                too_short += owned[0, 1] - owned[0, 0]
+                continue
+            owned[:, :2] += float(start - layout.epoch)
+            pieces.append(owned[owned[:, 1] > owned[:, 0]])
+            if position - first not in buffers:
+                buffers[position - first] = np.zeros(count, block.samples.dtype)
+            buffer = buffers[position - first]
+            _apply(np.add, buffer, block.samples, first)
+            _apply(np.multiply, buffer, fade, first)
+            _apply(np.multiply, buffer, fade[::-1], first + length - len(fade))
+        for offset, buffer in buffers.items():
+            row += _transform(buffer, offset, start, channel, layout)
+        if not np.isfinite(row.sum()) or 0 < np.abs(row.view(np.float32)).max() < 1e-36:
+            raise UserError(
+                f"The samples of channels.{channel.channel} near GPS {float(start):.0f} are too "
+                "large or too small for single precision. Check their unit."
+            )
+    return Conditioned(np.asarray(segments), bins, np.concatenate(pieces), float(too_short))

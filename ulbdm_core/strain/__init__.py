@@ -1,0 +1,1 @@
+"""Where samples come from: file formats, quality masks, and each channel's inventory."""

@@ -1,0 +1,220 @@
+"""What a channel's files hold: which times, at which rate, good for which frequencies."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from fractions import Fraction
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ulbdm_core.arrays import Array
+from ulbdm_core.config.channel import ChannelConfig
+from ulbdm_core.errors import UserError
+from ulbdm_core.files import fingerprint
+from ulbdm_core.strain import probes, sft_series
+from ulbdm_core.strain.file_lists import input_files
+from ulbdm_core.strain.formats import FORMATS, format_of
+from ulbdm_core.strain.formats.base import Contents, Piece, Spectrum
+from ulbdm_core.strain.quality import live_times, stretches
+from ulbdm_core.strain.samples import Decoder, InputFile
+from ulbdm_core.strain.timeline import Chain, join
+from ulbdm_core.tables.intervals import Intervals, duration
+
+__all__ = ["Inventory", "input_files", "take_inventory"]
+
+
+def flat_band(rate: float) -> tuple[float, float]:
+    """Where the anti-alias filter of real samples is taken to be flat: as far as that of
+    `scipy.signal.decimate`, or at GWOSC's usual rate as far as GWOSC's."""
+    return 0.0, 1600.0 if rate == 4096 else 0.8 * rate / 2
+
+
+@dataclass(frozen=True)
+class Inventory:
+    """One channel's input. Frequencies are in Hz and times in GPS seconds.
+
+    `band` is what the samples can represent, and `trusted` its calibrated, flat part. `live` is
+    what passes the quality masks and the segment list; NaN and zeros show only when it is read.
+    `left_out` has the other seconds of `input_seconds`, by reason.
+    """
+
+    channel: str
+    sample_rate: Fraction
+    center_frequency: float | None
+    reference_time: float
+    band: tuple[float, float]
+    trusted: tuple[float, float]
+    live: Intervals
+    input_seconds: float
+    left_out: dict[str, float]
+    files: dict[str, InputFile]
+    pieces: tuple[Piece, ...]
+    spectrum: Spectrum | None = None
+
+    @property
+    def windowed(self) -> bool:
+        """Whether blocks carry a window, as those from SFTs do."""
+        return self.spectrum is not None
+
+    @cached_property
+    def stretches(self) -> list[tuple[Chain, int, int]]:
+        """The live samples, ascending, as (chain, first index, index past the last)."""
+        return stretches(join(self.pieces), self.live)
+
+    @cached_property
+    def stretch_times(self) -> tuple[list[float], list[float]]:
+        """The GPS starts and ends of `stretches`."""
+        starts = [float(chain.time(first)) for chain, first, _ in self.stretches]
+        return starts, [float(chain.time(last)) for chain, _, last in self.stretches]
+
+    def decoder(self) -> Decoder:
+        """A new decoder of this channel's files."""
+        transform = None
+        if self.spectrum and self.center_frequency is not None:
+            transform = sft_series.SftTransform(
+                self.spectrum, self.pieces[0].count, self.center_frequency, self.reference_time
+            )
+        return Decoder(self.files, self.center_frequency is not None, transform)
+
+    def origin(self, start: float, end: float) -> str:
+        """A fingerprint of everything that decides the samples from `start` to `end`."""
+        touching = (self._spans[:, 0] < end) & (self._spans[:, 1] > start)
+        pieces = [self.pieces[index] for index in np.flatnonzero(touching)]
+        return fingerprint(
+            [(p.path, p.series, str(p.start), asdict(self.files[p.path])) for p in pieces],
+            [
+                (float(max(a, start)), float(min(b, end)))
+                for a, b in self.live
+                if a < end and b > start
+            ],
+            str(self.sample_rate),
+            self.center_frequency,
+            self.reference_time,
+            self.spectrum and asdict(self.spectrum),
+        )
+
+    @cached_property
+    def _spans(self) -> Array:
+        return np.array([(float(piece.start), float(piece.end)) for piece in self.pieces])
+
+    def to_json(self) -> dict[str, Any]:
+        """The inventory in types that JSON holds, losing nothing."""
+        content: dict[str, Any] = asdict(self) | {"sample_rate": str(self.sample_rate)}
+        for piece in content["pieces"]:
+            piece.update(start=str(piece["start"]), rate=str(piece["rate"]))
+        return content
+
+    @classmethod
+    def from_json(cls, content: dict[str, Any]) -> "Inventory":
+        """The inverse of `to_json`."""
+        restored: dict[str, Any] = {
+            "sample_rate": Fraction(content["sample_rate"]),
+            "band": tuple(content["band"]),
+            "trusted": tuple(content["trusted"]),
+            "live": tuple(map(tuple, content["live"])),
+            "files": {path: InputFile(**file) for path, file in content["files"].items()},
+            "pieces": tuple(
+                Piece(**piece | {key: Fraction(piece[key]) for key in ("start", "rate")})
+                for piece in content["pieces"]
+            ),
+            "spectrum": content["spectrum"] and Spectrum(**content["spectrum"]),
+        }
+        return cls(**content | restored)
+
+
+def take_inventory(channel: str, config: ChannelConfig) -> Inventory:
+    """Index a channel's files from their metadata and a few samples, refusing any mistake."""
+    try:
+        inventory = _index(channel, config)
+        decoder = inventory.decoder()
+        probes.compare_overlaps(decoder, inventory.stretches)
+        probes.require_data(decoder, inventory.stretches)
+    except UserError as error:
+        raise UserError(f"channels.{channel}: {error}") from error
+    return inventory
+
+
+def _index(channel: str, config: ChannelConfig) -> Inventory:
+    files, contents = {}, []
+    for path in input_files(config):
+        files[str(path)] = InputFile.of(path, format_of(path))
+        contents.append(FORMATS[files[str(path)].format].describe(path, channel, config))
+        if not all(piece.count for piece in contents[-1].pieces):
+            raise UserError(f"{path} holds no samples. Leave it out of `files`.")
+    _require_one_kind(contents)
+    _require_fitting_keys(contents[0], config)
+    pieces = [piece for file in contents for piece in file.pieces]
+    spectrum, center, rate = contents[0].spectrum, config.center_frequency, float(pieces[0].rate)
+    if spectrum:
+        center, band, flat = sft_series.frequencies(spectrum, pieces[0].count / pieces[0].rate)
+        pieces = sft_series.on_common_grid(pieces)
+    elif center is None:
+        band, flat = (0.0, rate / 2), flat_band(rate)
+    else:
+        band = flat = (center - rate / 2, center + rate / 2)
+    band = max(band[0], 0.0), band[1]
+    chains = join(pieces)
+    live, left_out = live_times(chains, contents, config)
+    return Inventory(
+        channel=channel,
+        sample_rate=pieces[0].rate,
+        center_frequency=center,
+        reference_time=config.reference_time,
+        band=band,
+        trusted=_trusted(band, [flat, *(file.valid for file in contents)], config),
+        live=live,
+        input_seconds=duration(chain.span() for chain in chains),
+        left_out=left_out,
+        files=files,
+        pieces=tuple(piece for chain in chains for _, piece in chain.pieces),
+        spectrum=spectrum,
+    )
+
+
+def _trusted(
+    band: tuple[float, float], limits: list[tuple[float, float]], config: ChannelConfig
+) -> tuple[float, float]:
+    """The common part of all limits; of no width if they have none."""
+    limits = [band, *([config.trusted_band] if config.trusted_band else limits)]
+    low = min(max(low for low, _ in limits), band[1])
+    return low, max(min(high for _, high in limits), low)
+
+
+def _require_one_kind(contents: Sequence[Contents]) -> None:
+    model = contents[0]
+    for file in contents:
+        for piece in file.pieces:
+            kind = file.is_complex, file.spectrum, piece.rate
+            if kind != (model.is_complex, model.spectrum, model.pieces[0].rate):
+                raise UserError(
+                    f"{model.pieces[0].path} holds {_kind(model, model.pieces[0])}, but "
+                    f"{piece.path} holds {_kind(file, piece)}. One channel takes one kind of data "
+                    "at one sample rate: narrow `files` to one of them."
+                )
+
+
+def _kind(file: Contents, piece: Piece) -> str:
+    if not file.spectrum:
+        return f"{'complex' if file.is_complex else 'real'} samples at {float(piece.rate):.16g} Hz"
+    length = piece.count / piece.rate
+    low, high = sft_series.frequencies(file.spectrum, length)[1]
+    window = f"{file.spectrum.window} {file.spectrum.window_parameter or ''}".strip()
+    return f"SFTs of {float(length):g} s from {low:.9g} to {high:.9g} Hz ({window})"
+
+
+def _require_fitting_keys(file: Contents, config: ChannelConfig) -> None:
+    path = file.pieces[0].path
+    if config.sft_window and not file.spectrum:
+        raise UserError(f"{path} holds no SFTs. Remove `sft_window`.")
+    if file.is_complex and not file.spectrum:
+        if config.center_frequency is None:
+            raise UserError(
+                f"{path} holds complex data. Set `center_frequency` to the frequency in Hz at "
+                "which they were heterodyned."
+            )
+    elif config.center_frequency is not None:
+        held = "SFTs, which record their frequencies" if file.spectrum else "real data"
+        raise UserError(
+            f"{path} holds {held}. Remove `center_frequency`, which is for complex data."
+        )

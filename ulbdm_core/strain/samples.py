@@ -1,0 +1,133 @@
+"""Decode a range of samples from however many files hold it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from ulbdm_core.arrays import Array
+from ulbdm_core.errors import UserError
+from ulbdm_core.strain.formats import FORMATS
+from ulbdm_core.strain.formats.base import Fill, Piece
+from ulbdm_core.strain.sft_series import SftTransform
+from ulbdm_core.strain.timeline import Chain
+from ulbdm_core.tables.text import explained
+
+_OPEN_FILES = 3
+_AGREEMENT = 1e-6  # relative; a single-precision copy agrees with its original
+_COMPARED = 1 << 20  # samples at a time
+
+
+@dataclass(frozen=True)
+class InputFile:
+    """A file's format, and the marks by which a change to it shows."""
+
+    format: str
+    size: int
+    mtime_ns: int
+
+    @classmethod
+    def of(cls, path: Path, format: str) -> "InputFile":
+        """The file as it is now."""
+        with explained(path):
+            status = path.stat()
+        return cls(format, status.st_size, status.st_mtime_ns)
+
+
+class Decoder:
+    """Reads the chains of one channel. `transform` is given for SFTs."""
+
+    def __init__(
+        self, files: Mapping[str, InputFile], is_complex: bool, transform: SftTransform | None
+    ) -> None:
+        self.dtype = complex if is_complex else float
+        self.transform = transform
+        self._files = files
+        self._open: dict[str, Fill] = {}
+        self._transformed: list[tuple[Piece, Array]] = []
+
+    def fill(self, chain: Chain, first: int, out: Array, window: Array | None = None) -> None:
+        """Write the chain's samples from `first` on into `out`, and for SFTs their `window`."""
+        touching = [
+            (index - first, piece)
+            for index, piece in chain.pieces
+            if index < first + len(out) and index + piece.count > first
+        ]
+        if self.transform:
+            self._add_sfts(self.transform, touching, out, window)
+            return
+        filled, longest = 0, touching[0][1]
+        for offset, piece in touching:
+            begin, end = max(offset, 0), min(offset + piece.count, len(out))
+            for start in range(begin, min(end, filled), _COMPARED):
+                known = out[start : min(start + _COMPARED, end, filled)]
+                again = np.empty_like(known)
+                self._source(piece)(piece, start - offset, again)
+                if (index := _first_difference(known, again)) is not None:
+                    raise _disagreement(longest, piece, float(chain.time(first + start + index)))
+                np.copyto(known, again, where=~np.isfinite(known))
+            if end > filled:
+                self._source(piece)(piece, filled - offset, out[filled:end])
+                filled, longest = end, piece
+
+    def _add_sfts(
+        self,
+        transform: SftTransform,
+        touching: list[tuple[int, Piece]],
+        out: Array,
+        window: Array | None,
+    ) -> None:
+        out[:] = 0
+        if window is not None:
+            window[:] = 0
+        previous = None
+        for offset, piece in touching:
+            samples = self._sft_samples(transform, piece)
+            if previous and previous[0].start == piece.start:
+                tolerance = 10 * _AGREEMENT * np.abs(samples).max()
+                if np.any(np.abs(samples - previous[1]) > tolerance):
+                    raise _disagreement(previous[0], piece, float(piece.start))
+                continue
+            previous = piece, samples
+            begin, end = max(offset, 0), min(offset + piece.count, len(out))
+            out[begin:end] += samples[begin - offset : end - offset]
+            if window is not None:
+                window[begin:end] += transform.window[begin - offset : end - offset]
+
+    def _sft_samples(self, transform: SftTransform, piece: Piece) -> Array:
+        for known, samples in self._transformed:
+            if known is piece:
+                return samples
+        bins = np.empty(transform.bins, complex)
+        self._source(piece)(piece, 0, bins)
+        # The next range most often begins within the last two SFTs of this one.
+        self._transformed = [*self._transformed[-1:], (piece, transform.samples(piece, bins))]
+        return self._transformed[-1][1]
+
+    def _source(self, piece: Piece) -> Fill:
+        source = self._open.pop(piece.path, None)
+        if source is None:
+            path, indexed = Path(piece.path), self._files[piece.path]
+            if InputFile.of(path, indexed.format) != indexed:
+                raise UserError(f"{path} has changed since the run was planned. Run it again.")
+            if len(self._open) >= _OPEN_FILES:
+                del self._open[next(iter(self._open))]
+            source = FORMATS[indexed.format].open_file(path)
+        self._open[piece.path] = source
+        return source
+
+
+def _first_difference(first: Array, second: Array) -> int | None:
+    """Where two copies first differ. A NaN is no data, and so differs from nothing."""
+    with np.errstate(invalid="ignore"):
+        differs = np.abs(first - second) > _AGREEMENT * np.abs(first)
+    differs &= np.isfinite(second)
+    return int(np.argmax(differs)) if differs.any() else None
+
+
+def _disagreement(first: Piece, second: Piece, gps: float) -> UserError:
+    return UserError(
+        f"{first.path} and {second.path} overlap but disagree at GPS {gps:.6f}; they may be of "
+        "different releases or calibrations. Keep only one of them in `files`."
+    )

@@ -1,0 +1,95 @@
+"""Turn SFTs into complex time series.
+
+An SFT of length T holds X_k = dt sum_j w_j h_j exp(-2 pi i j k / N) / rms(w). If
+h = Re[z exp(2 pi i f (t - reference_time))], with f the frequency of bin c, then within the band
+
+    (w z)(t0 + s) = 2 rms(w) / T  exp(-2 pi i f (t0 - reference_time))
+                    sum_k X_k exp(2 pi i (k - c) s / T).
+"""
+
+import importlib
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from fractions import Fraction
+from itertools import pairwise
+
+import numpy as np
+import scipy.fft
+
+from ulbdm_core.arrays import Array
+from ulbdm_core.errors import UserError
+from ulbdm_core.strain.formats.base import Piece, Spectrum, quiet_lal
+
+_Band = tuple[float, float]
+
+_FINE_WINDOW = 1 << 18  # points, enough to resolve the shortest tapers in use
+_MAX_SAMPLES = 1 << 25  # per SFT
+# Bins at each end of the band within which a tone loses over 2 % of its power past the end.
+_EDGE_BINS = {"hann": 2}
+_EDGE_BINS_UNTAPERED = 5
+
+
+def on_common_grid(pieces: Sequence[Piece]) -> list[Piece]:
+    """The SFTs as time series, at the lowest fast rate that lets overlapping ones share samples."""
+    length = pieces[0].count / pieces[0].rate
+    ordered = sorted(pieces, key=lambda piece: piece.start)
+    multiple = 1
+    for earlier, later in pairwise(ordered):
+        if (shift := (later.start - earlier.start) / length) < 1:
+            multiple = math.lcm(multiple, shift.denominator)
+        if multiple > _MAX_SAMPLES:
+            raise UserError(
+                f"{earlier.path} and {later.path} overlap by an odd fraction of a second. "
+                "Make SFTs that start on whole seconds, or that do not overlap."
+            )
+    count = multiple * scipy.fft.next_fast_len(-(-pieces[0].count // multiple))
+    return [replace(piece, rate=count / length, count=count) for piece in ordered]
+
+
+def frequencies(spectrum: Spectrum, length: Fraction) -> tuple[float, _Band, _Band]:
+    """In Hz: the heterodyne, the band that the bins span, and its part that leakage spares."""
+    edge = _EDGE_BINS.get(spectrum.window, _EDGE_BINS_UNTAPERED)
+    edge = min(edge, (spectrum.bins - 1) // 2)
+    low, high = spectrum.first_bin, spectrum.first_bin + spectrum.bins - 1
+
+    def hertz(first: int, last: int) -> _Band:
+        return float(first / length), float(last / length)
+
+    centre = float((spectrum.first_bin + spectrum.bins // 2) / length)
+    return centre, hertz(low, high), hertz(low + edge, high - edge)
+
+
+class SftTransform:
+    """The transform for one channel's SFTs, `count` samples each."""
+
+    def __init__(self, spectrum: Spectrum, count: int, frequency: float, reference: float) -> None:
+        self.bins = spectrum.bins
+        self._count = count
+        self._frequency, self._reference = Fraction(frequency), Fraction(reference)
+        fine = _window(spectrum, count * -(-_FINE_WINDOW // count))
+        self._rms = math.sqrt(np.mean(fine**2))
+        # A narrow band cannot hold a short taper. What multiplies the samples is the window's
+        # part within the band, so that is the one to report.
+        harmonics = scipy.fft.rfft(fine, norm="forward")[: (self.bins + 1) // 2]
+        self.window: Array = np.maximum(scipy.fft.irfft(harmonics, count, norm="forward"), 0)
+
+    def samples(self, piece: Piece, bins: Array) -> Array:
+        """w z at the piece's sample times."""
+        cycles = self._frequency * (piece.start - self._reference) % 1
+        scale = (
+            2 * self._rms * float(piece.rate / piece.count) * np.exp(-2j * np.pi * float(cycles))
+        )
+        below = self.bins // 2
+        shifted = np.zeros(self._count, complex)
+        shifted[: self.bins - below] = scale * bins[below:]
+        shifted[self._count - below :] = scale * bins[:below]
+        return np.asarray(scipy.fft.ifft(shifted, norm="forward", overwrite_x=True))
+
+
+def _window(spectrum: Spectrum, points: int) -> Array:
+    """LAL's own window, at `points` times that begin with the SFT and stop short of its end."""
+    lal = importlib.import_module("lal")
+    with quiet_lal():
+        window = lal.CreateNamedREAL8Window(spectrum.window, spectrum.window_parameter, points + 1)
+    return np.array(window.data.data[:-1])
