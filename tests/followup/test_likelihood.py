@@ -7,7 +7,7 @@ from helpers_followup import Run, log_uniform, signal_of
 from ulbdm_core.followup import tones
 from ulbdm_core.followup.evidence import gather_evidence
 from ulbdm_core.followup.figures import split_snr
-from ulbdm_core.followup.tracking import tracked
+from ulbdm_core.followup.tones import tracked
 from ulbdm_core.physics.halo import coherence_time
 
 

@@ -101,19 +101,21 @@ def test_dark_photon_strain_matches_the_published_amplitude():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("model", ["dilaton_acceleration", "dark_photon_b"])
-def test_the_field_stays_gaussian_over_ten_thousand_coherence_times(model):
+def test_the_field_stays_gaussian_over_ten_thousand_coherence_times(model, monkeypatch):
     """Too few waves make the spectrum spiky: the power in a bin is no longer exponential."""
     signal = Signal(MODELS[model], (detector("H1"),))
     frequency, tau = 1000.0, coherence_time(1000.0)
     times = START + tau / 16 * np.arange(160_000)
 
-    def second_moment(count):
-        z = plane_waves(signal, frequency, np.random.default_rng(4), count).envelope(0, times)
+    def second_moment():
+        z = plane_waves(signal, frequency, np.random.default_rng(4)).envelope(0, times)
         power = np.abs(np.fft.fft(z / np.abs(z).max())[3000:28000].reshape(-1, 500)) ** 2
         return np.mean((power / power.mean(axis=1, keepdims=True)) ** 2)
 
-    assert second_moment(None) == pytest.approx(2, abs=4 * 2 / np.sqrt(25000))
-    assert second_moment(10_000) > 2.5
+    assert second_moment() == pytest.approx(2, abs=4 * 2 / np.sqrt(25000))
+    monkeypatch.setattr("ulbdm_core.simulate.field._FEWEST_WAVES", 10_000)
+    monkeypatch.setattr("ulbdm_core.simulate.field._WAVES_PER_BIN", 0)
+    assert second_moment() > 2.5
 
 
 def test_sum_of_tones_matches_the_direct_sum():

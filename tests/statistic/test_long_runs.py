@@ -37,7 +37,7 @@ def test_pieces_of_a_run_give_the_skewness_of_the_whole(monkeypatch):
     levels = np.exp(0.6 * rng.standard_normal((2, 4000))) * (rng.random((2, 4000)) < 0.7)
     seconds = step * np.repeat(levels, round(4e4 / step), axis=1)
     exposure = Exposure(seconds, step / 2, step, RATE, line.reach / 1500)
-    zone = Zone(signal, line, exposure, 0.0, np.full(2, 1e-46), 1500, 1500)
+    zone = Zone(signal, exposure, 0.0, np.full(2, 1e-46), 1500, 1500)
     values, counts = zone.spectrum(1500)
     assert (counts @ values) ** 2 > 4 * modes._PROBED_MODES
     monkeypatch.setattr(modes, "_PROBED_MODES", 1e9)

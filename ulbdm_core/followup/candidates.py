@@ -13,8 +13,7 @@ from ulbdm_core.followup.covariance import autocorrelation
 from ulbdm_core.followup.evidence import Evidence, gather_evidence
 from ulbdm_core.followup.figures import Parts, panel, split_snr
 from ulbdm_core.followup.leakage import Leakage, leakage_of
-from ulbdm_core.followup.screens import SCREENS, Peak
-from ulbdm_core.followup.vetoes import VETOES, margin
+from ulbdm_core.followup.vetoes import SCREENS, VETOES, Peak, margin
 from ulbdm_core.physics.units import PLANCK
 
 Row = dict[str, Any]
@@ -44,9 +43,8 @@ def _figures(evidence: Evidence, parts: Parts) -> Row:
         "ln_l_signal": found.log_ratio,
         "ln_l_margin": margin(evidence),
     }
-    for end, shift, strength in zip(
-        ("", "_low", "_high"), found.shift, found.strength, strict=True
-    ):
+    ends = ("", "_low", "_high")
+    for end, shift, strength in zip(ends, found.shift, found.strength, strict=True):
         row[f"best_frequency{end}"] = evidence.frequency + shift
         row[f"best_mass{end}"] = PLANCK * (evidence.frequency + shift)
         row[f"coupling{end}"] = math.sqrt(strength * evidence.modes.scale)
@@ -128,9 +126,8 @@ def follow_up(columns: dict[str, Array], context: Context) -> list[Row]:
         screened.append((row, reasons, cluster))
 
     # Clusters that are still unexplained come first; side peaks have nothing of their own to show.
-    waiting = sorted(
-        (one for one in screened if one[2].source is None), key=lambda one: bool(one[1])
-    )
+    waiting = [one for one in screened if one[2].source is None]
+    waiting.sort(key=lambda one: bool(one[1]))
     for row, reasons, cluster in waiting[: context.max_follow_ups]:
         reasons += _examine(row, float(threshold[cluster.peak]), context)
     for row, reasons, _ in screened:
@@ -140,10 +137,8 @@ def follow_up(columns: dict[str, Array], context: Context) -> list[Row]:
 
 def _one_cluster(loud: Row, quiet: Row) -> bool:
     """Whether two peaks are too close to tell apart, or one is the other's flank at an edge."""
-    gap = max(
-        quiet["frequency_low"] - loud["frequency_high"],
-        loud["frequency_low"] - quiet["frequency_high"],
-    )
+    above = quiet["frequency_low"] - loud["frequency_high"]
+    gap = max(above, loud["frequency_low"] - quiet["frequency_high"])
     reach = quiet.get("separation", 0.0)
     close = abs(loud["frequency"] - quiet["frequency"]) <= reach
     return bool(close or (quiet.get("at_edge") and gap <= reach))

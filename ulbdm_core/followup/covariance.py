@@ -87,18 +87,16 @@ def block_covariances(signal: Signal, frequency: float, blocks: Blocks) -> Array
     profiles = signal.correlation.profiles(frequency * lags.ravel()).reshape(-1, *lags.shape)
     profiles = profiles * np.exp(2j * np.pi * (frequency - blocks.frequency) * lags)
     turns = shares / 2 * np.exp(1j * _RATE * np.outer(_HARMONICS, within))
-    table = np.einsum(
-        "klmn,kimjn->mnlij", turns @ profiles @ turns.conj().T, _forms(signal, frequency)
-    )
+    averaged = turns @ profiles @ turns.conj().T
+    table = np.einsum("klmn,kimjn->mnlij", averaged, _forms(signal, frequency))
 
     # Blocks differ only in their weights and in the sidereal angle at which they start.
     which = np.arange(length)[:, None] - np.arange(length) + length - 1
     turns = np.exp(1j * _RATE * np.outer(_HARMONICS, blocks.lags))
     templates = np.zeros((9, length, length, channels, channels), complex)
     for m, n in zip(*np.nonzero(table.any(axis=(2, 3, 4))), strict=True):
-        templates[m - n + 4] += (
-            table[m, n, which] * np.outer(turns[m], turns[n].conj())[..., None, None]
-        )
+        phases = np.outer(turns[m], turns[n].conj())
+        templates[m - n + 4] += table[m, n, which] * phases[..., None, None]
     angles = np.exp(1j * np.outer(sidereal_angle(blocks.starts), np.arange(-4, 5)))
     found = angles @ templates.transpose(0, 1, 3, 2, 4).reshape(9, -1)
     found = found.reshape(count, length, channels, length, channels)

@@ -6,19 +6,10 @@ from functools import cached_property
 import numpy as np
 
 from ulbdm_core.arrays import Array
-from ulbdm_core.followup import tones
+from ulbdm_core.followup import covariance, tones
 from ulbdm_core.followup.context import Context
-from ulbdm_core.followup.covariance import (
-    Blocks,
-    autocorrelation,
-    block_covariances,
-    coarsened,
-    in_blocks,
-)
 from ulbdm_core.followup.leakage import without_neighbours
 from ulbdm_core.followup.likelihood import Fit, Modes, diagonalise, fit, reshaped
-from ulbdm_core.followup.tracking import tracked
-from ulbdm_core.physics.signal import Signal
 from ulbdm_core.statistic.cutout import Cutout
 
 _EXPONENTS = (0.1, 0.4, 2.5, 8.0)  # two lines wider than a signal's, and two narrower
@@ -56,9 +47,9 @@ class Evidence:
     neighbours: list[float]
 
     @cached_property
-    def blocks(self) -> Blocks:
+    def blocks(self) -> covariance.Blocks:
         """The cutout in blocks."""
-        return in_blocks(self.cutout)
+        return covariance.in_blocks(self.cutout)
 
     @cached_property
     def channels(self) -> dict[str, int]:
@@ -69,16 +60,15 @@ class Evidence:
     @cached_property
     def covariances(self) -> Array:
         """The searched model's, block by block."""
-        return block_covariances(self.context.signal, self.frequency, self.blocks)
+        return covariance.block_covariances(self.context.signal, self.frequency, self.blocks)
 
     @cached_property
     def _memory(self) -> Array:
         """|correlation|^2 at each lag in samples, times the share of pairs that a run has there."""
         count = len(self.cutout.times)
-        lags = np.arange(
-            int(min(count, 2 + self.context.line.reach / self.frequency / self.cutout.step))
-        )
-        found = autocorrelation(self.context.signal, self.frequency, lags * self.cutout.step)
+        reach = 2 + self.context.line.reach / self.frequency / self.cutout.step
+        lags, signal = np.arange(int(min(count, reach))), self.context.signal
+        found = covariance.autocorrelation(signal, self.frequency, lags * self.cutout.step)
         found = self.cutout.weights.sum(axis=1) @ found
         return np.asarray(np.abs(found / found[0]) ** 2 * np.where(lags, 2 - 2 * lags / count, 1))
 
@@ -88,17 +78,15 @@ class Evidence:
         return float(self._memory.sum())
 
     @property
-    def stretches(self) -> float:
+    def amplitudes(self) -> float:
         """How many independent amplitudes a signal would have in the data."""
         return float(np.count_nonzero(self.cutout.weights.any(axis=0)) / self.coherent_samples)
 
     @cached_property
     def kept(self) -> float:
         """The share of a signal's correlations that lies within blocks."""
-        lags = np.arange(len(self._memory))
-        pairs = np.maximum(1 - lags / len(self.blocks.lags), 0) / (
-            1 - lags / len(self.cutout.times)
-        )
+        lags, count = np.arange(len(self._memory)), len(self.cutout.times)
+        pairs = np.maximum(1 - lags / len(self.blocks.lags), 0) / (1 - lags / count)
         return float(self._memory @ pairs / self._memory.sum())
 
     @cached_property
@@ -107,11 +95,9 @@ class Evidence:
 
     def _modes(self, covariances: Array) -> Modes:
         count, length, channels = self.blocks.data.shape
-        return diagonalise(
-            covariances.reshape(count, length * channels, -1),
-            self.blocks.data.reshape(count, -1),
-            np.repeat(self.blocks.lags, channels),
-        )
+        matrices = covariances.reshape(count, length * channels, -1)
+        lags = np.repeat(self.blocks.lags, channels)
+        return diagonalise(matrices, self.blocks.data.reshape(count, -1), lags)
 
     @cached_property
     def modes(self) -> Modes:
@@ -123,15 +109,14 @@ class Evidence:
         """Of the searched model."""
         return fit(self.modes, self._shifts, self.kept)
 
-    def _rival(self, rival: Signal) -> Fit:
-        covariances = block_covariances(rival, self.frequency, self.blocks)
-        return fit(self._modes(covariances), self._shifts, self.kept)
-
     @cached_property
     def models(self) -> dict[str, Fit]:
         """The fit of every configured model, the searched one first."""
-        rivals = {rival.model.name: self._rival(rival) for rival in self.context.rivals}
-        return {self.context.signal.model.name: self.fit, **rivals}
+        fits = {self.context.signal.model.name: self.fit}
+        for rival in self.context.rivals:
+            modes = self._modes(covariance.block_covariances(rival, self.frequency, self.blocks))
+            fits[rival.model.name] = fit(modes, self._shifts, self.kept)
+        return fits
 
     def _artefacts(self, i: int) -> Artefacts:
         data, weights = self.cutout.data[i], self.cutout.weights[i]
@@ -142,15 +127,10 @@ class Evidence:
         others = reshaped(modes, np.append(self._shifts[::2], own.shift[0]), _EXPONENTS)
         # A tone may not draw on a longer memory than the blocks leave to a long-lived signal.
         length = len(data) if self.kept > 0.7 else len(self.blocks.lags)
-        return Artefacts(
-            tones.steady(data, weights) if length >= len(data) else 0.0,
-            max(
-                tones.wandering(data, weights, min(length, len(data) // 3)),
-                tracked(data, weights, length // 16),
-            ),
-            own.log_ratio,
-            max(others) - _SHAPE_PRICE,
-        )
+        steady = tones.steady(data, weights) if length >= len(data) else 0.0
+        hopping = tones.wandering(data, weights, min(length, len(data) // 3))
+        wandering = max(hopping, tones.tracked(data, weights, length // 16))
+        return Artefacts(steady, wandering, own.log_ratio, max(others) - _SHAPE_PRICE)
 
     @cached_property
     def artefacts(self) -> dict[str, Artefacts]:
@@ -158,17 +138,13 @@ class Evidence:
         return {name: self._artefacts(i) for name, i in self.channels.items()}
 
 
-def line_centre(context: Context, frequency: float) -> float:
-    """The mean frequency in Hz of a signal's power."""
-    lag = 0.01 / context.line.extent(frequency)
-    turn = np.angle(autocorrelation(context.signal, frequency, np.array([lag])).sum())
-    return float(frequency + turn / (2 * np.pi * lag))
-
-
 def gather_evidence(context: Context, frequency: float, snr: float, threshold: float) -> Evidence:
     """Cut out the data around a candidate."""
-    wide = context.wide_cut(line_centre(context, frequency))
+    # The phase of the autocorrelation at a short lag gives the mean frequency of a signal's power.
+    lag = 0.01 / context.line.extent(frequency)
+    turn = np.angle(covariance.autocorrelation(context.signal, frequency, np.array([lag])).sum())
+    wide = context.wide_cut(float(frequency + turn / (2 * np.pi * lag)))
     core = context.line.extent(frequency) / 2 + 2 / context.span
     cleaned, neighbours = without_neighbours(wide, core)
-    cutout = coarsened(cleaned, max(1, round(context.step(frequency) / wide.step)))
+    cutout = covariance.coarsened(cleaned, max(1, round(context.step(frequency) / wide.step)))
     return Evidence(context, frequency, snr, threshold, wide, cutout, neighbours)

@@ -72,12 +72,9 @@ def split_snr(evidence: Evidence) -> Parts:
         parts[name] = _part(own, own, evidence.blocks.data[:, :, i], strength)
     between = (covariances * ~np.eye(channels, dtype=bool)[:, None]).reshape(signal.shape)
     correlated = _square(between) > 1e-6 * variance.sum()
-    return Parts(
-        float(excess.sum() / math.sqrt(variance.sum())),
-        parts,
-        _part(between, signal, data, strength) if correlated else None,
-        *(values.reshape(-1, channels).sum(axis=1) for values in (excess, variance)),
-    )
+    cross = _part(between, signal, data, strength) if correlated else None
+    by_sample = (values.reshape(-1, channels).sum(axis=1) for values in (excess, variance))
+    return Parts(float(excess.sum() / math.sqrt(variance.sum())), parts, cross, *by_sample)
 
 
 def _short(values: Array) -> list[float]:

@@ -102,7 +102,7 @@ def _near_peak(grid: Array, profile: Array) -> Array:
     return np.linspace(grid[max(inside[0] - 1, 0)], grid[min(inside[-1] + 1, len(grid) - 1)], 19)
 
 
-def _interval(grid: Array, surface: Array, axis: int) -> tuple[float, float, float]:
+def _estimate(grid: Array, surface: Array, axis: int) -> tuple[float, float, float]:
     """The peak along `axis`, and the central 90 % of the likelihood summed over the other axis."""
     profile = surface.max(axis=1 - axis)
     peak = int(np.argmax(profile))
@@ -135,7 +135,7 @@ def fit(modes: Modes, shifts: Array, kept: float) -> Fit:
     """Maximise over the strength and the range of `shifts`.
 
     The blocks hold the share `kept` of the signal's correlations. Counting them as independent
-    overstates what they tell by about its inverse, so the intervals are widened to match.
+    overstates what they tell by about its inverse, so the ranges are widened to match.
     """
     power = modes.grouped_power(shifts)
     widest = _strengths(modes, power)
@@ -155,10 +155,10 @@ def fit(modes: Modes, shifts: Array, kept: float) -> Fit:
     floor = stray * math.exp(logs[np.argmax(surface.max(axis=0))])
     if floor:
         logs, surface = _best_strength(power, modes.counts, modes.levels, widest, floor)
-    best, low, high = (math.exp(value) for value in _interval(logs, kept * surface, 1))
+    best, low, high = (math.exp(value) for value in _estimate(logs, kept * surface, 1))
     excess = best * modes.levels
     excited = float(modes.counts @ (excess / (1 + excess)) ** 2)
-    shift = _interval(shifts, kept * surface, 0)
+    shift = _estimate(shifts, kept * surface, 0)
     held = float(power[np.argmax(surface.max(axis=1))] @ modes.levels)
     spilt = min(floor, _MOST_SPILT * held / modes.counts.sum())
     cost = float(modes.counts @ np.log1p(spilt / (1 + excess)))

@@ -14,6 +14,10 @@ from ulbdm_core.arrays import Array
 
 _MOST_TONES = 6  # enough for the five sidereal harmonics of a source in the sky
 _DUTIES = (1.0, 0.5, 0.15, 0.03)
+_STATES = 16  # of the phase, and of its advance per sample
+_MOST_SAMPLES = 3000  # longer series are tracked only after summing samples, which bounds the cost
+_LEVELS = np.array([0.9, 1.3])  # the tone's power, over the mean excess
+_WALKS = ((0.03, 0.05), (0.15, 0.1), (0.5, 0.15), (0.01, 0.7))  # variances per sample, in states
 
 
 def periodogram(data: Array, weights: Array) -> tuple[Array, Array]:
@@ -57,13 +61,13 @@ def _log_rice(power: Array, expected: Array) -> Array:
     return np.asarray(np.log(special.i0e(x)) + x - expected)
 
 
-def _pieces(data: Array, weights: Array, length: int) -> tuple[Array, Array]:
-    """The periodogram of each piece of `length` samples that has data, and the piece's weight."""
+def _block_spectra(data: Array, weights: Array, length: int) -> tuple[Array, Array]:
+    """The periodogram of each block of `length` samples that has data, and the block's weight."""
     padding = (0, -len(data) % length)
     totals = np.pad(weights, padding).reshape(-1, length).sum(axis=1)
-    pieces = np.pad(data, padding).reshape(-1, length)[totals > 0]
+    blocks = np.pad(data, padding).reshape(-1, length)[totals > 0]
     totals = totals[totals > 0]
-    spectra = fft.fft((pieces / np.sqrt(totals)[:, None]).astype(np.complex64), 2 * length)
+    spectra = fft.fft((blocks / np.sqrt(totals)[:, None]).astype(np.complex64), 2 * length)
     return np.abs(spectra) ** 2, totals / totals.mean()
 
 
@@ -82,19 +86,19 @@ def _haunts(excess: Array) -> Array:
 def wandering(data: Array, weights: Array, longest: int) -> float:
     """ln L of a tone that keeps its amplitude, and its phase and frequency for a while.
 
-    In each piece of the run, of up to `longest` samples, it is off, or on at a frequency drawn
+    In each block of the run, of up to `longest` samples, it is off, or on at a frequency drawn
     anew from about one place.
     """
     trials = []
     lengths = [4**n for n in range(12) if 4**n <= max(longest, 1)]
     for length in lengths:
-        power, totals = _pieces(data, weights, length)
+        power, totals = _block_spectra(data, weights, length)
         haunts = _haunts(totals @ (power - 1))
         price = np.log(haunts.max(axis=0) * len(haunts) * haunts.shape[1])
         excess = float(np.max(totals @ (power - 1) @ (haunts / haunts.max(axis=0)))) / 2
         mean = max(excess / len(totals), 1 / math.sqrt(len(totals)))
         if mean < 0.25:
-            continue  # too faint in such short pieces to differ from a Gaussian line
+            continue  # too faint in such short blocks to differ from a Gaussian line
         for boost in (0.7, 1.4, 3.0, 8.0, 30.0):
             logs = _log_rice(power, (boost * mean * totals[:, None]).astype(np.float32))
             top = logs.max(axis=1, keepdims=True)
@@ -128,3 +132,59 @@ def steady_amplitude(power: Array, weights: Array, pattern: Array) -> float:
         off = np.logaddexp(math.log(0.98 - duty) - power, between)
         trials.append(np.logaddexp(math.log(duty) + on, off).sum())
     return float(max(trials) - signal)
+
+
+def _diffusion(variance: float) -> Array:
+    """Transition probabilities of a random walk on the ring of states."""
+    decay = np.exp(variance * (np.cos(2 * np.pi * fft.rfftfreq(_STATES)) - 1))
+    row = np.maximum(fft.irfft(decay), 1e-9)
+    index = np.arange(_STATES)
+    return np.asarray(row[index[:, None] - index] / row.sum(), np.float32)
+
+
+def _forward(data: Array, weights: Array, excess: float) -> Array:
+    """ln L for each walk and each level."""
+    index = np.arange(_STATES)
+    amplitudes = np.outer(np.sqrt(_LEVELS * excess), np.sinc(fft.fftfreq(_STATES)))[:, :, None]
+    along = np.real(np.outer(data, np.exp(-2j * np.pi * index / _STATES)))[:, None, None]
+    amplitudes, along, weights = (x.astype(np.float32) for x in (amplitudes, along, weights))
+    logs = amplitudes * (2 * along - amplitudes * weights[:, None, None, None])
+    top = logs.max(axis=(2, 3), keepdims=True)
+    emissions = np.exp(np.maximum(logs - top, -25))
+
+    in_frequency = np.array([_diffusion(variance) for variance, _ in _WALKS])[:, None]
+    in_phase = np.array([_diffusion(variance) for _, variance in _WALKS])[:, None]
+    advance = _STATES * index[:, None] + (index - index[:, None]) % _STATES
+    state = np.full((len(_WALKS), len(_LEVELS), _STATES, _STATES), _STATES**-2, np.float32)
+    totals = np.empty((len(data), *state.shape[:2]), np.float32)
+    for emission, total in zip(emissions, totals, strict=True):
+        flat = (in_frequency @ state @ in_phase * emission).reshape(*total.shape, -1)
+        flat.sum(axis=2, out=total)
+        state = flat.take(advance, axis=2) / total[:, :, None, None]
+    return np.asarray(np.log(totals).sum(axis=0, dtype=float) + top.sum(axis=0)[:, 0, 0])
+
+
+def tracked(data: Array, weights: Array, longest: int) -> float:
+    """ln L against noise, trying sums of 1, 3, 9, ... samples, but no more than `longest`."""
+    unit = weights.mean()
+    data, weights = data / math.sqrt(unit), weights / unit
+    trials = []
+    for factor in (3**n for n in range(12) if 3**n <= longest and len(data) >= 24 * 3**n):
+        if len(data) > _MOST_SAMPLES * factor:
+            continue
+        centre = _centre(data, max(factor, 2))
+        edges = np.arange(0, len(data), factor)
+        sums = np.add.reduceat(data * np.exp(-1j * centre * np.arange(len(data))), edges)
+        totals = np.add.reduceat(weights, edges)
+        excess = float(np.sum(np.abs(sums) ** 2 - totals) / (totals @ totals))
+        # Fainter tones cannot be followed; louder ones give themselves away by their amplitude.
+        if 0.2 < excess * factor < 30:
+            trials += list(_forward(sums, totals, excess).ravel() - math.log(factor))
+    return float(np.logaddexp.reduce(trials) - math.log(len(trials))) if trials else 0.0
+
+
+def _centre(data: Array, factor: int) -> float:
+    """The frequency, in radians per sample, at which sums of `factor` samples hold most power."""
+    blocks = data[: len(data) // factor * factor].reshape(-1, factor)
+    power = np.sum(np.abs(fft.fft(blocks, 8 * factor)) ** 2, axis=0)
+    return float(2 * np.pi * np.argmax(power) / len(power))

@@ -14,6 +14,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import special
 
+from ulbdm_core.followup.context import Context
 from ulbdm_core.followup.covariance import coarsened
 from ulbdm_core.followup.evidence import Evidence
 from ulbdm_core.followup.figures import Part, Parts, split_snr
@@ -23,9 +24,41 @@ from ulbdm_core.followup.tones import steady_amplitude
 _MARGIN = 5.0
 _TOLERANCE = 0.05  # in ln L for each excited mode: what wrong gains or a wrong halo may cost
 _SECOND_LINE = 2.0  # the price in ln L of another channel's frequency and strength
-_FEW_STRETCHES = 4.0
+_FEW_AMPLITUDES = 4.0  # independent ones: with fewer, a signal is itself a steady tone
 _SHARE_CHANCE = 3e-3
 _SHARE_TOLERANCE = 1.3  # on the ratio of two channels' powers: 14 % in their gains
+
+
+@dataclass(frozen=True)
+class Peak:
+    """A cluster, in Hz: its peak's `frequency`, its `width` at a quarter of the height, the
+    `widest` that a signal's can be, and the louder `source` whose leakage explains it, if any."""
+
+    frequency: float
+    width: float
+    widest: float
+    source: float | None
+
+
+def _known_line(peak: Peak, context: Context) -> str | None:
+    centre = context.line.centre(peak.frequency)
+    reach = context.line.extent(peak.frequency) / 2 + 1 / context.span
+    for name, (low, high) in context.line_edges.items():
+        for i in np.flatnonzero((low <= centre + reach) & (high >= centre - reach)):
+            description = context.known_lines[name][i].description
+            return f"known line in {name}" + (f" ({description})" if description else "")
+    return None
+
+
+def _side_peak(peak: Peak, context: Context) -> str | None:
+    return None if peak.source is None else f"leakage of the louder peak at {peak.source:.7f} Hz"
+
+
+def _too_wide(peak: Peak, context: Context) -> str | None:
+    return "far wider than a signal can be" if peak.width > peak.widest else None
+
+
+SCREENS: tuple[Callable[[Peak, Context], str | None], ...] = (_known_line, _side_peak, _too_wide)
 
 
 @dataclass(frozen=True)
@@ -44,7 +77,7 @@ def margin(evidence: Evidence) -> float:
     structure there is, so an artefact gets no credit for describing it better.
     """
     found = evidence.fit
-    refund = found.spill_cost if evidence.stretches < _FEW_STRETCHES else 0.0
+    refund = found.spill_cost if evidence.amplitudes < _FEW_AMPLITUDES else 0.0
     return _MARGIN + _TOLERANCE * found.excited + refund
 
 
@@ -58,7 +91,7 @@ def _contest(evidence: Evidence, rival: float, reason: str, untested: str | None
 
 
 def _if_short(evidence: Evidence, test: str) -> str | None:
-    return f"{test} (data too short)" if evidence.stretches < _FEW_STRETCHES else None
+    return f"{test} (data too short)" if evidence.amplitudes < _FEW_AMPLITUDES else None
 
 
 def _in_all_channels(evidence: Evidence, kind: str) -> float:
@@ -113,9 +146,8 @@ def _one_channel(evidence: Evidence, parts: Parts) -> Verdict:
     # Where the others would hardly see a signal, their silence says nothing.
     elsewhere = [part for other, part in parts.channels.items() if other != name]
     if max(part.expected for part in [*elsewhere, *filter(None, [parts.cross])]) < 1:
-        return Verdict(
-            found.best, untested=f"agreement between channels (only {name} is sensitive)"
-        )
+        untested = f"agreement between channels (only {name} is sensitive)"
+        return Verdict(found.best, untested=untested)
     if any(other.best > _MARGIN for other in evidence.artefacts.values() if other is not found):
         return Verdict(found.best)
     return _contest(evidence, found.best, f"only in {name}")
@@ -168,7 +200,7 @@ def _amplitude(evidence: Evidence, parts: Parts) -> Verdict:
         power = np.abs(evidence.blocks.data[:, :, i]) ** 2
         ratios.append(steady_amplitude(power[live], weights[live], pattern[live]))
     ratio = max(ratios) / (1.5 * evidence.coherent_samples)
-    too_steady = ratio > _MARGIN + _TOLERANCE / 2 * evidence.stretches
+    too_steady = ratio > _MARGIN + _TOLERANCE / 2 * evidence.amplitudes
     return Verdict(ratio, "amplitude too steady for a random field" if too_steady else None)
 
 

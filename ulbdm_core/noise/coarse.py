@@ -56,9 +56,8 @@ class Coarse:
         """Undo the fade in place, bin by bin."""
         fade, grid = self.fade, self.grid
         for start in (fade.low, fade.high - fade.width):
-            first, stop = (
-                math.ceil((start + x - grid.origin) * grid.period) for x in (0, fade.width)
-            )
+            first = math.ceil((start - grid.origin) * grid.period)
+            stop = math.ceil((start + fade.width - grid.origin) * grid.period)
             for low in range(max(first, 0), min(stop, grid.length), 2**15):
                 bins = np.arange(low, min(low + 2**15, stop, grid.length))
                 spectrum[low : low + len(bins)] *= fade.undo(grid.origin + bins / grid.period)
@@ -91,11 +90,8 @@ class Coarse:
         size = max(1, round(longest / self.window.signal / 4))
         sums = binned(weights, size)
         narrow, wide = (max(1, round(longest / size / n)) for n in (1, self.window.signal))
-        return (
-            count(sums, narrow),
-            count(sums, wide),
-            count(binned(weights, longest / self.window.side), 1),
-        )
+        side = count(binned(weights, longest / self.window.side), 1)
+        return count(sums, narrow), count(sums, wide), side
 
     def shape(self, power: Array, weights: Array, known: Array | float = 1) -> tuple[Shape, float]:
         """The estimate, given a `known` factor in it, and the independent values in a window."""
@@ -110,7 +106,5 @@ def coarse_bins(grid: Grid, data: Narrowband, scales: NoiseScales) -> Coarse:
     per_hz = grid.period / width
     low, high = ((edge - grid.origin) * per_hz for edge in data.band)
     sizes = (math.ceil(hz * per_hz) for hz in (scales.signal, scales.hole, scales.side))
-    first = math.ceil(low)
-    return Coarse(
-        grid, data.fade, width, slice(first, max(first + 1, math.floor(high))), Window(*sizes)
-    )
+    intact = slice(math.ceil(low), max(math.ceil(low) + 1, math.floor(high)))
+    return Coarse(grid, data.fade, width, intact, Window(*sizes))

@@ -73,10 +73,8 @@ def is_quiet_spell(gains: Array, weights: Array) -> bool:
     A channel that is dead but for its readout noise looks like that, and sees no signal.
     """
     stride = 1 + len(gains) // 2**14
-    gains, weights = (
-        gains[::stride][weights[::stride] > 0],
-        weights[::stride][weights[::stride] > 0],
-    )
+    live = weights[::stride] > 0
+    gains, weights = gains[::stride][live], weights[::stride][live]
     return bool(len(gains) and weights @ (gains > _QUIET * np.median(gains)) > weights.sum() / 2)
 
 

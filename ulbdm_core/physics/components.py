@@ -12,12 +12,15 @@ from dataclasses import dataclass
 from functools import cache, lru_cache, partial
 
 import numpy as np
+from scipy import fft
 
 from ulbdm_core.arrays import Array
-from ulbdm_core.errors import UserError
 from ulbdm_core.physics.halo import Halo, Maxwellian, Particles
-from ulbdm_core.physics.sampled_line import sampled_lines
 from ulbdm_core.physics.units import KM_PER_S
+
+Profiles = Callable[[Array], Array]  # some of the g_k, as functions of the lag in cycles
+_FEW = 64
+_BINS = 2**13
 
 
 @cache
@@ -39,7 +42,7 @@ class Correlation:
     """G_k as `matrices` (k, p, p), and the functions that give groups of g_k."""
 
     matrices: Array
-    functions: tuple[Callable[[Array], Array], ...]
+    functions: tuple[Profiles, ...]
 
     def profiles(self, cycles: Array) -> Array:
         """g_k at lags of `cycles` = frequency * lag, with shape (k, lags)."""
@@ -48,6 +51,17 @@ class Correlation:
     def __call__(self, cycles: Array) -> Array:
         """The matrix at each lag, with shape (lags, p, p)."""
         return np.tensordot(self.profiles(cycles), self.matrices, (0, 0))
+
+    def covariance(self, patterns: Array, cycles: Array) -> Array:
+        """Of the sums `patterns` @ phi, with row i taken at the time `cycles[i]` / frequency."""
+        rows, columns = np.tril_indices(len(cycles))
+        profiles = self.profiles(cycles[rows] - cycles[columns])
+        lower = np.zeros(len(rows), complex)
+        for profile, matrix in zip(profiles, self.matrices, strict=True):
+            lower += profile * (patterns @ matrix @ patterns.conj().T)[rows, columns]
+        full = np.empty((len(cycles), len(cycles)), complex)
+        full[columns, rows], full[rows, columns] = lower.conj(), lower
+        return full
 
 
 def _components(spin: int, orders: tuple[int, ...], velocities: Array, states: Array) -> Array:
@@ -75,7 +89,7 @@ def _maxwellian_profiles(width2: float, drift2: float, powers: Array, cycles: Ar
     return np.array([rows[power] for power in powers])
 
 
-def _maxwellian(part: Maxwellian, spin: int, orders: tuple[int, ...]) -> Correlation:
+def _maxwellian(part: Maxwellian, spin: int, orders: tuple[int, ...]) -> tuple[Array, Profiles]:
     """The Gaussian moment, of mean `velocity` s and variance v_vir^2 s / 2, is a polynomial in s.
 
     Three Gauss-Hermite nodes per axis give it exactly at real s; its coefficients follow.
@@ -91,35 +105,86 @@ def _maxwellian(part: Maxwellian, spin: int, orders: tuple[int, ...]) -> Correla
         phi = _components(spin, orders, mean * s + width * np.sqrt(s) * grid, _isotropic(spin, 27))
         moments.append(np.einsum("n,nsp,nsq->pq", weight, phi, phi.conj()))
     matrices = np.tensordot(np.linalg.inv(points[:, None] ** powers), moments, 1)
-    return Correlation(matrices, (partial(_maxwellian_profiles, width**2, mean @ mean, powers),))
+    return matrices, partial(_maxwellian_profiles, width**2, mean @ mean, powers)
 
 
-def _particles(part: Particles, spin: int, orders: tuple[int, ...]) -> Correlation:
+def _sharp(offsets: Array, cycles: Array) -> Array:
+    return np.exp(2j * np.pi * offsets[:, None] * cycles)
+
+
+def _smooth(table: Profiles, last: float, offset: float, cycles: Array) -> Array:
+    size = np.abs(cycles)
+    values = np.where(size < last, table(np.minimum(size, last)), 0)
+    return np.where(cycles < 0, values.conj(), values) * np.exp(2j * np.pi * offset * cycles)
+
+
+def _histogram(positions: Array, values: Array) -> Array:
+    """Share each row of `values` between the two bins around its position."""
+    lower = positions.astype(int)
+    upper_share = (positions - lower)[:, None]
+    bins = np.zeros((_BINS + 1, values.shape[1]), values.dtype)
+    np.add.at(bins, lower, values * (1 - upper_share))
+    np.add.at(bins, lower + 1, values * upper_share)
+    return bins
+
+
+def _sampled_lines(offsets: Array, phi: Array) -> tuple[Array, Profiles]:
+    """G_k and g_k for samples at fractional frequency `offsets`, with phi (n, states, p)."""
+    count, _, size = phi.shape
+    distinct, which = np.unique(offsets, return_inverse=True)
+    sharp = len(distinct) <= _FEW
+    step = np.ptp(offsets) / (_BINS - 1)
+    positions = which.astype(float) if sharp else (offsets - distinct[0]) / step
+    binned = np.zeros((_BINS + 1, size * size), complex)
+    for first in range(0, count, 2**15):
+        rows = phi[first : first + 2**15]
+        products = np.einsum("nsp,nsq->npq", rows, rows.conj()).reshape(len(rows), -1)
+        binned += _histogram(positions[first : first + 2**15], products / count)
+    if sharp:
+        return binned[: len(distinct)].reshape(-1, size, size), partial(_sharp, distinct)
+
+    # Components with more gradients are far smaller; compare them on one scale.
+    rms = np.sqrt(np.diagonal(binned.sum(axis=0).reshape(size, size)).real)
+    rms[rms == 0] = 1.0
+    scale = np.outer(rms, rms).ravel()
+    shapes, strengths, vectors = np.linalg.svd((binned / scale).view(float), full_matrices=False)
+    keep = strengths > 1e-6 * strengths[0]
+    matrices = np.ascontiguousarray(vectors[keep] * strengths[keep, None]).view(complex) * scale
+
+    length = 16 * _BINS
+    density = _histogram(positions, np.full((count, 1), 1 / count))[:, 0]
+    power = np.abs(fft.rfft(density, length)[: length // 8]) ** 2
+    width = 3 * (np.flatnonzero(power > 16 / len(distinct))[-1] + 1)
+    lags = np.arange(min(4 * width, length // 2))
+    values = fft.rfft(shapes[:, keep].T, length)[:, : len(lags)].conj()
+    values *= np.exp(-0.5 * (lags / width) ** 2 - 1j * np.pi * _BINS * lags / length)
+    from scipy.interpolate import CubicSpline
+
+    table = CubicSpline(lags / (length * step), values, axis=1)
+    centre = distinct[0] + step * _BINS / 2
+    return matrices.reshape(-1, size, size), partial(_smooth, table, table.x[-1], centre)
+
+
+def _particles(part: Particles, spin: int, orders: tuple[int, ...]) -> tuple[Array, Profiles]:
     velocities = part.velocities * KM_PER_S
-    if part.polarisations is None or spin == 0:
+    if (given := part.states(spin)) is None:
         states = _isotropic(spin, len(velocities))
-    elif part.polarisations.ndim == spin + 1:
-        states = np.sqrt(2 * spin + 1) * part.polarisations.reshape(len(velocities), 1, -1)
     else:
-        raise UserError(
-            f"halo.file holds polarisations of spin {part.polarisations.ndim - 1}, which do not "
-            f"describe a field of spin {spin}. Search those models in separate runs."
-        )
+        states = np.sqrt(2 * spin + 1) * given[:, None]
     phi = _components(spin, orders, velocities, states)
-    matrices, profiles = sampled_lines(np.sum(velocities**2, axis=1) / 2, phi)
-    return Correlation(matrices, (profiles,))
+    return _sampled_lines(np.sum(velocities**2, axis=1) / 2, phi)
 
 
 @lru_cache(maxsize=32)
 def correlation(halo: Halo, spin: int, orders: tuple[int, ...]) -> Correlation:
     """The correlation of the components of terms with `orders` gradients, in that order."""
     matrices: list[Array] = []
-    functions: list[Callable[[Array], Array]] = []
+    functions: list[Profiles] = []
     for part in halo.components:
         if isinstance(part, Maxwellian):
-            found = _maxwellian(part, spin, orders)
+            forms, profiles = _maxwellian(part, spin, orders)
         else:
-            found = _particles(part, spin, orders)
-        matrices.append(part.fraction * found.matrices)
-        functions.extend(found.functions)
+            forms, profiles = _particles(part, spin, orders)
+        matrices.append(part.fraction * forms)
+        functions.append(profiles)
     return Correlation(np.concatenate(matrices), tuple(functions))

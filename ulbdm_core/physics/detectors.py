@@ -39,9 +39,8 @@ class Site:
     y_altitude: float = 0.0
 
     def __post_init__(self) -> None:
-        if not (
-            abs(np.sin(np.radians(self.x_azimuth - self.y_azimuth))) > 1e-3 and self.arm_length > 0
-        ):
+        opening = np.radians(self.x_azimuth - self.y_azimuth)
+        if not (abs(np.sin(opening)) > 1e-3 and self.arm_length > 0):
             raise UserError("A `geometry` needs arms of some length that are not parallel.")
 
     def arms(self) -> Array:

@@ -12,16 +12,10 @@ import numpy as np
 
 from ulbdm_core.arrays import Array
 from ulbdm_core.errors import UserError
+from ulbdm_core.physics import spectral
 from ulbdm_core.physics.fourier import Bins
 from ulbdm_core.physics.halo import Halo, Maxwellian
 from ulbdm_core.physics.line import line_of
-from ulbdm_core.physics.spectral import (
-    check_field,
-    envelopes,
-    maxwellians,
-    speed_densities,
-    tensors,
-)
 from ulbdm_core.physics.units import KM_PER_S
 
 Method = Literal["integral", "short", "monte_carlo"]
@@ -42,7 +36,7 @@ def field_covariance(
 
     "monte_carlo" draws `particles` from each Maxwellian, and takes sampled velocities as they are.
     """
-    check_field(frequency, order)
+    spectral.check_field(frequency, order)
     found = np.zeros((len(bins), len(bins)) + (3,) * order, complex)
     if method == "monte_carlo":
         for weight, velocities, _ in _particles(halo, 0, particles, seed):
@@ -101,15 +95,14 @@ def _expansion(
 ) -> Iterator[tuple[Array, Array]]:
     """The covariance of the field with its gradients, as pairs of a (bins, bins) and a tensor."""
     if method not in get_args(Method):
-        raise UserError(
-            f"There is no method {method!r}. Choose from {', '.join(get_args(Method))}."
-        )
-    for part in maxwellians(halo, frequency, order):
+        known = ", ".join(get_args(Method))
+        raise UserError(f"There is no method {method!r}. Choose from {known}.")
+    for part in spectral.maxwellians(halo, frequency, order):
         if method == "short":
             scalars = _closed_form(halo, part, frequency, bins, order)
         else:
             scalars = _integrals(part, frequency, bins, order)
-        yield from zip(scalars, tensors(part, frequency, order), strict=True)
+        yield from zip(scalars, spectral.tensors(part, frequency, order), strict=True)
 
 
 def _closed_form(halo: Halo, part: Maxwellian, frequency: float, bins: Bins, order: int) -> Array:
@@ -120,9 +113,8 @@ def _closed_form(halo: Halo, part: Maxwellian, frequency: float, bins: Bins, ord
             f'{bins.durations.max():g} s. Use method="integral", or shorter segments.'
         )
     times, carrier = bins.starts + bins.centres, bins.transform(frequency, np.zeros(1))
-    return envelopes(part, frequency * (times[:, None] - times), order) * (
-        carrier @ carrier.conj().T
-    )
+    envelopes = spectral.envelopes(part, frequency * (times[:, None] - times), order)
+    return envelopes * (carrier @ carrier.conj().T)
 
 
 def _integrals(part: Maxwellian, frequency: float, bins: Bins, order: int) -> Array:
@@ -136,7 +128,7 @@ def _integrals(part: Maxwellian, frequency: float, bins: Bins, order: int) -> Ar
     nodes, weights = np.polynomial.legendre.leggauss(32)
     halves = np.diff(edges)[:, None] / 2
     speeds = (edges[:-1, None] + halves * (1 + nodes)).ravel()
-    densities = speed_densities(part, speeds, order) * (halves * weights).ravel()
+    densities = spectral.speed_densities(part, speeds, order) * (halves * weights).ravel()
     found = np.zeros((len(densities), len(bins), len(bins)), complex)
     for first in range(0, len(speeds), _BLOCK):
         block = slice(first, first + _BLOCK)
@@ -170,18 +162,11 @@ def _particles(
         if isinstance(part, Maxwellian):
             velocities, given = rng.normal(part.velocity, part.v_vir / 2**0.5, (count, 3)), None
         else:
-            velocities, given = part.velocities, part.polarisations
-        if given is None or spin == 0:
-            states = np.broadcast_to(
-                _states(spin)[:, None], (2 * spin + 1, len(velocities), 3**spin)
-            )
-        elif given.ndim == spin + 1:
-            states = math.sqrt(2 * spin + 1) * given.reshape(1, len(velocities), -1)
+            velocities, given = part.velocities, part.states(spin)
+        if given is None:
+            states = np.repeat(_states(spin)[:, None], len(velocities), axis=1)
         else:
-            raise UserError(
-                f"The halo's polarisations are of spin {given.ndim - 1}, and the model's field is "
-                f"of spin {spin}. Give polarisations of that spin, or none."
-            )
+            states = math.sqrt(2 * spin + 1) * given[None]
         for first in range(0, len(velocities), _BLOCK):
             block = slice(first, first + _BLOCK)
             weight = part.fraction / (4 * len(velocities))

@@ -92,6 +92,17 @@ class Particles:
             ):
                 raise UserError("halo: give each velocity one polarisation, of unit norm.")
 
+    def states(self, spin: int) -> Array | None:
+        """The polarisations of a field of that spin, as (n, 3^spin), or None if isotropic."""
+        if self.polarisations is None or spin == 0:
+            return None
+        if self.polarisations.ndim != spin + 1:
+            raise UserError(
+                f"The halo holds polarisations of spin {self.polarisations.ndim - 1}, which do not "
+                f"describe a field of spin {spin}. Drop them, or treat that model separately."
+            )
+        return self.polarisations.reshape(len(self.velocities), -1)
+
 
 @dataclass(frozen=True)
 class Halo:

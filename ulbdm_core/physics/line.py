@@ -46,31 +46,24 @@ class Line:
         return frequency * (1 + (self.low + self.high) / 2)
 
 
-def _speed_range(halo: Halo) -> tuple[float, float]:
-    """Speeds in km/s that hold all but 1e-3 of each component, and 2 % of its second gradients."""
-    ends = []
-    for part in halo.components:
-        if isinstance(part, Maxwellian):
-            drift = float(np.linalg.norm(part.velocity))
-            ends += [max(drift - 2.4 * part.v_vir, 0.0), max(drift, part.v_vir) + 2.4 * part.v_vir]
-        else:
-            ends += list(np.quantile(np.linalg.norm(part.velocities, axis=1), [1e-3, 1 - 1e-3]))
-    return min(ends), max(ends)
-
-
-def _mean_square_speed(part: Maxwellian | Particles) -> float:
-    if isinstance(part, Maxwellian):
-        return float(np.sum(np.square(part.velocity))) + 1.5 * part.v_vir**2
-    return float(np.sum(part.velocities**2)) / len(part.velocities)
+def _speeds(part: Maxwellian | Particles) -> tuple[float, float, float]:
+    """The speeds in km/s between which lie all but 1e-3 of a component's density and 2 % of the
+    power in its second gradients, and its mean squared speed."""
+    if isinstance(part, Particles):
+        slow, fast = np.quantile(np.linalg.norm(part.velocities, axis=1), [1e-3, 1 - 1e-3])
+        return slow, fast, float(np.sum(part.velocities**2)) / len(part.velocities)
+    drift, reach = float(np.linalg.norm(part.velocity)), 2.4 * part.v_vir
+    square = float(np.sum(np.square(part.velocity))) + 1.5 * part.v_vir**2
+    return max(drift - reach, 0.0), max(drift, part.v_vir) + reach, square
 
 
 @lru_cache(maxsize=8)
 def line_of(halo: Halo) -> Line:
     """The line in that halo."""
-    low, high = ((speed * KM_PER_S) ** 2 / 2 for speed in _speed_range(halo))
-    mean = (
-        sum(part.fraction * _mean_square_speed(part) for part in halo.components) * KM_PER_S**2 / 2
-    )
+    slow, fast, squares = zip(*map(_speeds, halo.components), strict=True)
+    low, high = ((speed * KM_PER_S) ** 2 / 2 for speed in (min(slow), max(fast)))
+    mean = sum(p.fraction * x for p, x in zip(halo.components, squares, strict=True))
+    mean = mean * KM_PER_S**2 / 2
     step = 1 / (8 * max(high - low, 1e-6 * high, 1e-18))
     components = correlation(halo, 0, (0, 1, 2))
     shares = np.einsum("kpp->pk", components.matrices).real
@@ -82,7 +75,6 @@ def line_of(halo: Halo) -> Line:
         tail = np.cumsum(power[:, ::-1], axis=1)[:, ::-1]
         last = int(np.sum(np.any(tail > _LAG_TAIL * tail[:, :1], axis=0)))
         if last < count // 3:
-            return Line(
-                low, high, mean, lags, power, float(lags[last]), step * (2 * tail[0, 0] - 1)
-            )
+            coherence = step * (2 * tail[0, 0] - 1)
+            return Line(low, high, mean, lags, power, float(lags[last]), coherence)
     return Line(low, high, mean, lags, power, np.inf, np.inf)

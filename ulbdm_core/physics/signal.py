@@ -29,9 +29,8 @@ def _check_response(name: str, response: Array, low: float, high: float) -> None
             f"channels.{name}.response covers {table[0]:g} to {table[-1]:g} Hz, not {low:g} to "
             f"{high:g} Hz. Extend the table or narrow the search."
         )
-    inside = np.append(
-        values[(table > low) & (table < high)], np.interp([low, high], table, values)
-    )
+    ends = np.interp([low, high], table, values)
+    inside = np.append(values[(table > low) & (table < high)], ends)
     if inside.min() <= 0 <= inside.max():
         raise UserError(
             f"channels.{name}.response reaches zero between {low:g} and {high:g} Hz, where the "
@@ -106,9 +105,4 @@ class Signal:
     def covariance(self, frequency: float, channels: Array, times: Array) -> Array:
         """<z conj(z')> at unit coupling between all pairs of channel index and GPS time."""
         patterns = self.patterns(frequency, channels, times)
-        lags, which = np.unique(times[:, None] - times, return_inverse=True)
-        found = np.zeros((len(times), len(times)), complex)
-        profiles = self.correlation.profiles(frequency * lags)
-        for profile, matrix in zip(profiles, self.correlation.matrices, strict=True):
-            found += profile[which.reshape(found.shape)] * (patterns @ matrix @ patterns.conj().T)
-        return found
+        return self.correlation.covariance(patterns, frequency * (times - times[0]))

@@ -64,8 +64,6 @@ def maxwellians(halo: Halo, frequency: float, order: int) -> list[Maxwellian]:
             "The closed forms and integrals are for Maxwellians, and this halo holds sampled "
             'velocities. Compute its covariances with method="monte_carlo".'
         )
-    if not all(part.v_vir > 0 for part in parts):
-        raise UserError("halo: every v_vir must be positive.")
     return parts
 
 
@@ -87,15 +85,9 @@ def speed_densities(part: Maxwellian, speed: Array, order: int) -> Array:
     """The coefficient of each of `tensors` in P, per unit speed. Speeds are in units of c."""
     drift, width = math.hypot(*part.velocity) * KM_PER_S, part.v_vir * KM_PER_S
     shell = 4 / math.sqrt(math.pi) * speed**2 / width**3 * np.exp(-(((speed - drift) / width) ** 2))
-    return np.array(
-        [
-            shell
-            * speed**order
-            * (2 * speed / width**2) ** (order - 2 * deltas)
-            * _bessel(order - deltas, 2 * drift * speed / width**2)
-            for deltas in range(order // 2 + 1)
-        ]
-    )
+    scale, x = 2 * speed / width**2, 2 * drift * speed / width**2
+    shell, deltas = shell * speed**order, range(order // 2 + 1)
+    return np.array([shell * scale ** (order - 2 * j) * _bessel(order - j, x) for j in deltas])
 
 
 def envelopes(part: Maxwellian, cycles: Array, order: int) -> Array:

@@ -13,15 +13,12 @@ import numpy as np
 
 from ulbdm_core.arrays import Array
 from ulbdm_core.physics.signal import Signal
-from ulbdm_core.search.flags import Flag
 from ulbdm_core.search.inference import FEWEST_DOF, Inference, blend
 from ulbdm_core.search.scan import Scan, join_scans
 from ulbdm_core.search.subband_data import SubBandData
 from ulbdm_core.search.subbands import WIDEST
 from ulbdm_core.statistic.bank import bank_step
 from ulbdm_core.statistic.fast import numerators
-from ulbdm_core.statistic.limits import Tables
-from ulbdm_core.statistic.tails import coherent_distribution
 from ulbdm_core.statistic.zone import Zone
 
 _CELL = 4e-3  # of the frequency; the SNR then differs from the dense form's by about 0.003
@@ -44,37 +41,21 @@ def _zones(
     subband = data.subband
     low, high = subband.low + first * subband.step, subband.low + stop * subband.step
     psd = data.psd(signal, np.linspace(low, high, 129))
-    zone = Zone(
-        signal, data.run_scales.line, data.exposure, data.angle, np.median(psd, 1), low, high
-    )
+    zone = Zone(signal, data.exposure, data.angle, np.median(psd, axis=1), low, high)
     means = zone.means(zone.coefficients((low + high) / 2))
     shares, ratios = (means / np.linalg.norm(means)) ** 2, zone.psd[:, None] / psd
     loss = 1 - shares @ ratios / np.sqrt(shares @ ratios**2)
     given = all(np.isinf(channel.dof[0]) for channel in data.channels)
+    narrowest = max(2 * data.run_scales.noise_scales(low).side, (subband.high - subband.low) / 16)
     if stop - first > 1 and (
         high - low > 1.3 * WIDEST * low
         or (given and high - low > _CELL * low and loss.max() > _MOST_LOSS_GIVEN)
-        or (
-            high - low
-            > max(2 * data.run_scales.noise_scales(low).side, (subband.high - subband.low) / 16)
-            and np.quantile(loss, 0.9) > _MOST_LOSS
-        )
+        or (high - low > narrowest and np.quantile(loss, 0.9) > _MOST_LOSS)
     ):
         yield from _zones(data, signal, first, (first + stop) // 2)
         yield from _zones(data, signal, (first + stop) // 2, stop)
     else:
         yield zone, first, stop
-
-
-def _tables(zone: Zone, dof: float, inference: Inference) -> list[Tables]:
-    narrow = zone.high - zone.low < _ONE_NODE * zone.low
-    nodes = [(zone.low + zone.high) / 2] if narrow else [zone.low, zone.high]
-    return [
-        inference.tables(
-            coherent_distribution(*zone.spectrum(node), max(dof, FEWEST_DOF), inference.gaussian)
-        )
-        for node in nodes
-    ]
 
 
 def _cell(data: SubBandData, zone: Zone, first: int, stop: int, dof: float) -> tuple[Array, Array]:
@@ -89,15 +70,8 @@ def _cell(data: SubBandData, zone: Zone, first: int, stop: int, dof: float) -> t
     deviation = math.sqrt(variances.sum())
     mean = means.sum() / deviation
     inflation = math.sqrt(1 + (1 + mean**2) / (max(dof, FEWEST_DOF) - 2))
-    snr = numerators(
-        data.spectra,
-        coefficients / math.sqrt(deviation),
-        signal.harmonics,
-        signal.correlation,
-        zone.line,
-        centre,
-        (frequencies[0], subband.step, len(frequencies)),
-    )
+    bank = frequencies[0], subband.step, len(frequencies)
+    snr = numerators(data.spectra, signal, coefficients / math.sqrt(deviation), centre, bank)
     # A signal is stronger than the weights assume wherever the noise is below the zone's.
     gains = np.array([channel.gain for channel in data.channels])[:, None]
     gains = gains * np.sqrt(zone.psd[:, None] / data.psd(signal, frequencies))
@@ -117,9 +91,8 @@ def coherent_scan(data: SubBandData, signal: Signal, inference: Inference) -> Sc
         edges = np.linspace(first, stop, math.ceil((stop - first) / per_cell) + 1).round()
         cells = [_cell(data, zone, int(a), int(b), dof) for a, b in pairwise(edges)]
         snr, sensitivity = np.concatenate(cells, axis=1)
-        tables = _tables(zone, dof, inference)
-        scan = blend(tables, zone.low, zone.high, frequencies[first:stop], snr, sensitivity)
-        if dof < FEWEST_DOF:
-            scan.columns["flags"] |= np.uint16(Flag.LITTLE_DATA)
-        scans.append(scan)
+        narrow = zone.high - zone.low < _ONE_NODE * zone.low
+        nodes = [(zone.low + zone.high) / 2] if narrow else [zone.low, zone.high]
+        tables = [inference.coherent_tables(zone, node, dof) for node in nodes]
+        scans.append(blend(tables, zone, dof, frequencies[first:stop], snr, sensitivity))
     return join_scans(scans)

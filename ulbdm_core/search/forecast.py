@@ -17,7 +17,6 @@ from ulbdm_core.search.inference import Inference
 from ulbdm_core.search.scan import COUPLING_RATIOS
 from ulbdm_core.search.subband_data import exposure_step
 from ulbdm_core.search.subbands import RunScales, RunTimes
-from ulbdm_core.statistic.tails import coherent_distribution
 from ulbdm_core.statistic.traces import Exposure
 from ulbdm_core.statistic.zone import Zone
 from ulbdm_core.store.live import LiveTime
@@ -49,8 +48,8 @@ def _exposure(live: Sequence[Times], run_scales: RunScales, frequency: float) ->
     run = run_scales.run
     count = math.ceil(run.span / exposure_step(run_scales, frequency))
     step = run.span / count
-    pieces = (np.column_stack([np.array(t) - run.start, np.ones((len(t), 2))]) for t in live)
-    seconds = [np.diff(LiveTime(p).seconds_before(step * np.arange(count + 1))) for p in pieces]
+    rows = (np.column_stack([np.array(t) - run.start, np.ones((len(t), 2))]) for t in live)
+    seconds = [np.diff(LiveTime(p).seconds_before(step * np.arange(count + 1))) for p in rows]
     rate = 2 * math.pi / SIDEREAL_DAY
     return Exposure(np.array(seconds), step / 2, step, rate, run_scales.reach(frequency))
 
@@ -82,11 +81,9 @@ def reach(
         psd = np.array([curve.psd(frequency) for curve in curves])
         psd /= signal.table_gains(np.array([frequency]))[:, 0] ** 2
         exposure = _exposure(live, run_scales, frequency)
-        zone = Zone(signal, run_scales.line, exposure, angle, psd, frequency, frequency)
+        zone = Zone(signal, exposure, angle, psd, frequency, frequency)
         variance = zone.variances(frequency, zone.means(zone.coefficients(frequency))).sum()
-        tables = inference.tables(
-            coherent_distribution(*zone.spectrum(frequency), gaussian=inference.gaussian)
-        )
+        tables = inference.coherent_tables(zone, frequency)
         ratios = np.geomspace(COUPLING_RATIOS[0], COUPLING_RATIOS[-1], 1000)
         half = np.interp(0.5, tables.detection_fraction(ratios**2), ratios)
         rows.append((variance**-0.25, tables.expected[2] ** 0.5, tables.threshold, half))

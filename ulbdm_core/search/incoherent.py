@@ -6,6 +6,7 @@ or as many as the line is wide.
 
 import math
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 from scipy import fft
@@ -14,7 +15,6 @@ from ulbdm_core.arrays import Array
 from ulbdm_core.noise.whiten import Whitened
 from ulbdm_core.physics.signal import Signal
 from ulbdm_core.search.design import Design
-from ulbdm_core.search.flags import Flag
 from ulbdm_core.search.inference import FEWEST_DOF, Inference, blend
 from ulbdm_core.search.scan import Scan, join_scans
 from ulbdm_core.search.subband_data import SubBandData
@@ -33,13 +33,8 @@ _WHOLE = 0.9  # of a segment: with less live time its neighbouring bins are not 
 
 def incoherent_trials(design: Design, run_scales: RunScales) -> int:
     """The size of the bank that the sum would need on its own, which resolves much less."""
-    steps = (
-        bank_step(run_scales.line, 0.03, t.low, design.segment_duration) for t in design.subbands
-    )
-    trials = sum(
-        (subband.high - subband.low) / step
-        for subband, step in zip(design.subbands, steps, strict=True)
-    )
+    line, duration = run_scales.line, design.segment_duration
+    trials = sum((s.high - s.low) / bank_step(line, 0.03, s.low, duration) for s in design.subbands)
     return min(design.masses, math.ceil(trials))
 
 
@@ -83,16 +78,13 @@ def sum_segments(data: SubBandData, duration: float) -> Sums:
 
     bins = max(1, round(duration * data.subband.low / line.coherence))
     used = [live > _WHOLE * duration for live in lives]
-    if bins == 1 or any(
-        live[u].sum() < live.sum() / 2 for live, u in zip(lives, used, strict=True)
-    ):
+    broken = any(live[u].sum() < live.sum() / 2 for live, u in zip(lives, used, strict=True))
+    if bins == 1 or broken:
         bins, used = 1, [live > _SHORTEST * live.max() for live in lives]
     used = [u & (variance > 0) for u, variance in zip(used, variances, strict=True)]
     excess = sum(summed_power(r[u], v[u]) for r, v, u in zip(rows, variances, used, strict=True))
     origin, rate = spectra.origin + first / spectra.period, count / spectra.period
-    which = (np.searchsorted(edges, grid.step * np.arange(grid.count), "right") - 1).clip(
-        0, len(edges) - 2
-    )
+    which = np.searchsorted(edges[1:-1], grid.step * np.arange(grid.count), "right")
     channels = [
         replace(c, weights=c.weights * u[which]) for c, u in zip(data.channels, used, strict=True)
     ]
@@ -111,7 +103,7 @@ def _zone_scan(sums: Sums, signal: Signal, inference: Inference, first: int, sto
     low, high = subband.low + first * subband.step, subband.low + stop * subband.step
     frequencies = subband.frequencies[first:stop]
     psd = data.psd(signal, frequencies)
-    zone = Zone(signal, line, data.exposure, data.angle, np.median(psd, axis=1), low, high)
+    zone = Zone(signal, data.exposure, data.angle, np.median(psd, axis=1), low, high)
     spread = (np.arange(sums.bins) - (sums.bins - 1) / 2) / sums.duration
     nodes, seen = np.array([low, (low + high) / 2, high]), []
     for node in nodes:
@@ -137,10 +129,7 @@ def _zone_scan(sums: Sums, signal: Signal, inference: Inference, first: int, sto
         )
     )
     snr, sensitivity = np.divide(excess, deviation), np.sqrt(deviation / response)
-    scan = blend([inference.tables(distribution)], low, high, frequencies, snr, sensitivity)
-    if dof < FEWEST_DOF:
-        scan.columns["flags"] |= np.uint16(Flag.LITTLE_DATA)
-    return scan
+    return blend([inference.tables(distribution)], zone, dof, frequencies, snr, sensitivity)
 
 
 def incoherent_scan(sums: Sums, signal: Signal, inference: Inference) -> Scan:
@@ -148,6 +137,4 @@ def incoherent_scan(sums: Sums, signal: Signal, inference: Inference) -> Scan:
     subband = sums.data.subband
     count = min(subband.count, math.ceil((subband.high - subband.low) / (_ZONE * subband.low)))
     edges = np.linspace(0, subband.count, count + 1).round().astype(int).tolist()
-    return join_scans(
-        [_zone_scan(sums, signal, inference, *edges[i : i + 2]) for i in range(count)]
-    )
+    return join_scans([_zone_scan(sums, signal, inference, *ends) for ends in pairwise(edges)])

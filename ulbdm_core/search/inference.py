@@ -10,7 +10,8 @@ from ulbdm_core.config.search import SearchConfig
 from ulbdm_core.search.flags import Flag
 from ulbdm_core.search.scan import COLUMNS, COUPLING_RATIOS, ZONE, Scan
 from ulbdm_core.statistic.limits import Kind, Tables, single_trial_probability
-from ulbdm_core.statistic.tails import Distribution
+from ulbdm_core.statistic.tails import Distribution, coherent_distribution
+from ulbdm_core.statistic.zone import Zone
 
 FEWEST_DOF = 16.0  # independent values in a noise estimate that can still be trusted
 
@@ -34,17 +35,18 @@ class Inference:
         """Its answers, ready for many masses."""
         return Tables(distribution, self.p_single, self.confidence, self.kind)
 
+    def coherent_tables(self, zone: Zone, frequency: float, dof: float = np.inf) -> Tables:
+        """Those of the coherent SNR, where `dof` independent values gave the noise estimate."""
+        values, counts = zone.spectrum(frequency)
+        dof = max(dof, FEWEST_DOF)
+        return self.tables(coherent_distribution(values, counts, dof, self.gaussian))
+
 
 def blend(
-    tables: Sequence[Tables],
-    low: float,
-    high: float,
-    frequencies: Array,
-    snr: Array,
-    sensitivity: Array,
+    tables: list[Tables], zone: Zone, dof: float, frequencies: Array, snr: Array, sensitivity: Array
 ) -> Scan:
     """The columns of a zone, from one table for all of it or from those at its two ends."""
-    position = (frequencies - low) / (high - low)
+    position = (frequencies - zone.low) / (zone.high - zone.low)
 
     def across(values: Sequence[Array | float]) -> Array:
         if len(values) == 1:
@@ -57,6 +59,8 @@ def blend(
     flags[~np.isfinite(limit)] = Flag.LITTLE_DATA
     # No data give less than the lowest SNR; the rounding errors beside an enormous line can.
     flags[snr < 1.05 * min(table.distribution.lowest_snr for table in tables)] = Flag.ROUGH_NOISE
+    if dof < FEWEST_DOF:
+        flags |= np.uint16(Flag.LITTLE_DATA)
     columns = {
         "frequency": frequencies,
         "snr": snr,
@@ -68,12 +72,11 @@ def blend(
         "flags": flags,
     }
     row = (
-        low,
-        high,
+        zone.low,
+        zone.high,
         np.mean([table.distribution.effective_modes for table in tables]),
         np.sqrt(np.mean([table.expected for table in tables], axis=0)),
         np.mean([table.detection_fraction(COUPLING_RATIOS**2) for table in tables], axis=0),
     )
-    return Scan(
-        {name: np.array(columns[name], COLUMNS[name]) for name in COLUMNS}, np.array([row], ZONE)
-    )
+    stored = {name: np.array(columns[name], kind) for name, kind in COLUMNS.items()}
+    return Scan(stored, np.array([row], ZONE))

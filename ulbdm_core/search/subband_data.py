@@ -117,9 +117,8 @@ class SubBandData:
             turns = offsets * (start + period / size / 2) / period
             narrow[offsets] = channel.spectra[2][centre + offsets] * np.exp(2j * np.pi * turns)
             sums = fft.ifft(narrow, overwrite_x=True).reshape(bins, -1).sum(axis=1)
-            scale = channel.gain / math.sqrt(
-                2 * np.interp(frequency, channel.frequencies, channel.psd)
-            )
+            psd = np.interp(frequency, channel.frequencies, channel.psd)
+            scale = channel.gain / math.sqrt(2 * psd)
             phase = np.exp(2j * np.pi * centre * (start + step / 2) / period)
             data.append(sums[: len(edges) - 1] * scale * phase)
             weights.append(self.weighted_seconds(index, edges) * scale**2)

@@ -92,11 +92,11 @@ class RunScales:
         """Windows that hold about 40 times the signal's modes, and at least 128 values."""
         run, extent = self.run, self.line.extent(frequency)
         # A channel that is live for a moment of a long run must make do with fewer values.
-        cell = min(1 / run.live, _SAMPLES / run.span / 256)
+        spacing = min(1 / run.live, _SAMPLES / run.span / 256)
         # Gaps spread a signal over the inverse of a stretch, which the hole should cover.
-        hole = extent + min(3 / run.stretch, 3 * extent + 64 * cell)
-        side = min(8 * extent, max(3 * extent, _MOST_SAMPLES / run.span / 10)) + 64 * cell
-        return NoiseScales(max(extent / 6, 1 / run.span), extent + 3 * cell, hole, side)
+        hole = extent + min(3 / run.stretch, 3 * extent + 64 * spacing)
+        side = min(8 * extent, max(3 * extent, _MOST_SAMPLES / run.span / 10)) + 64 * spacing
+        return NoiseScales(max(extent / 6, 1 / run.span), extent + 3 * spacing, hole, side)
 
     def for_channel(self, stretches: Array) -> "RunScales":
         """The scales of one channel alone, whose `stretches` are rows of (start, end)."""
@@ -113,22 +113,12 @@ class RunScales:
             max(scales.side, 32 / duration),
         )
 
-    def _kernel_range(self, low: float, high: float) -> tuple[float, float]:
-        """The frequencies that the numerator reads for masses from `low` to `high` Hz."""
-        sidebands = self.line.extent(0.0)
-        reach = self.reach(high)
-        return (
-            low - kernel_margin(self.line, low, reach)[0] - sidebands,
-            high + kernel_margin(self.line, high, reach)[1] + sidebands,
-        )
-
     def _needs(self, low: float, high: float, scales: NoiseScales) -> tuple[float, float]:
         noise = scales.signal / 2 + scales.hole + scales.side
-        kernel = self._kernel_range(low, high)
-        return (
-            min(kernel[0], self.line.centre(low) - noise),
-            max(kernel[1], self.line.centre(high) + noise),
-        )
+        sidebands, reach = self.line.extent(0.0), self.reach(high)
+        bottom = low - kernel_margin(self.line, low, reach)[0] - sidebands
+        top = high + kernel_margin(self.line, high, reach)[1] + sidebands
+        return min(bottom, self.line.centre(low) - noise), max(top, self.line.centre(high) + noise)
 
     def data_range(self, low: float, high: float, scales: NoiseScales) -> tuple[float, float]:
         """The frequencies that a sub-band from `low` to `high` Hz reads."""

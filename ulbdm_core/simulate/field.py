@@ -13,7 +13,6 @@ from functools import lru_cache
 import numpy as np
 
 from ulbdm_core.arrays import Array
-from ulbdm_core.errors import UserError
 from ulbdm_core.physics.halo import Halo, Maxwellian, Particles
 from ulbdm_core.physics.units import KM_PER_S
 
@@ -120,31 +119,23 @@ def _from_particles(
         speeds = all_speeds[chosen]
     else:
         # A wave takes its direction and polarisation from any sample between the same two knots.
-        cells = len(knots) - 1
-        near = (np.floor(shares * cells) + rng.random(count)) / cells
+        steps = len(knots) - 1
+        near = (np.floor(shares * steps) + rng.random(count)) / steps
         chosen = order[(near * len(order)).astype(int)]
-        speeds = np.interp(shares * cells, np.arange(len(knots)), knots)
-    if part.polarisations is None or spin == 0:
+        speeds = np.interp(shares * steps, np.arange(len(knots)), knots)
+    if (states := part.states(spin)) is None:
         amplitudes = _isotropic(spin, count, rng)
-    elif part.polarisations.ndim == spin + 1:
-        states = part.polarisations[chosen].reshape(count, -1)
-        amplitudes = states * _gaussian(rng, count, 1) * math.sqrt(2 * spin + 1)
     else:
-        raise UserError(
-            f"halo.file holds polarisations of spin {part.polarisations.ndim - 1}, which do not "
-            f"describe a field of spin {spin}. Simulate a model of that spin, or drop them."
-        )
+        amplitudes = states[chosen] * _gaussian(rng, count, 1) * math.sqrt(2 * spin + 1)
     return speeds, part.velocities[chosen], amplitudes
 
 
-def draw_field(
-    halo: Halo, spin: int, cycles: float, rng: np.random.Generator, count: int | None = None
-) -> Field:
-    """Enough waves for a run of `cycles` periods, or `count` for each component of the halo."""
+def draw_field(halo: Halo, spin: int, cycles: float, rng: np.random.Generator) -> Field:
+    """Enough waves for the field to be Gaussian over `cycles` periods of the Compton frequency."""
     parts, lasts = [], math.inf
     for part in halo.components:
         per_cycle = _WAVES_PER_BIN * _width(part)
-        size = count or max(_FEWEST_WAVES, math.ceil(per_cycle * cycles))
+        size = max(_FEWEST_WAVES, math.ceil(per_cycle * cycles))
         if isinstance(part, Maxwellian):
             speeds, velocities, amplitudes = _from_maxwellian(part, spin, size, rng)
         else:

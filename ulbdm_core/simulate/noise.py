@@ -1,7 +1,7 @@
 """Detector noise: coloured and Gaussian, with a drifting level, glitches, lines and gaps.
 
 A complex series z stands for Re[z exp(2 pi i center_frequency t)], so noise of one-sided PSD S
-gives it a two-sided PSD of 2 S. Times are in seconds, from any origin.
+gives it a two-sided PSD of 2 S. Times are in seconds, from any zero.
 """
 
 import math
@@ -86,13 +86,13 @@ def glitches(
 
 
 def switch(
-    duty_cycle: float, stretch: float, start: float, end: float, rng: np.random.Generator
+    duty_cycle: float, mean_on: float, start: float, end: float, rng: np.random.Generator
 ) -> Series:
-    """Whether something is on, which it is for `stretch` seconds at a time on average.
+    """Whether something is on, which it is for `mean_on` seconds at a time on average.
 
     It starts on, and is on for `duty_cycle` of the time in the long run.
     """
-    means = np.array([stretch, stretch * (1 / duty_cycle - 1)])
+    means = np.array([mean_on, mean_on * (1 / duty_cycle - 1)])
     edges = np.array([start])
     while edges[-1] < end:
         edges = np.append(edges, edges[-1] + np.cumsum(rng.exponential(means, (256, 2))))

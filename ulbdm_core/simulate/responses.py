@@ -90,8 +90,8 @@ def _dilaton_acceleration(scene: _Scene) -> Array:
     n, m, length = scene.arms("strain")
     pi_f = math.pi * scene.frequency
     light_travel = math.sin(pi_f * length) ** 2 / (pi_f**2 * length) * scene.d_dx(n - m)
-    stretch = (scene.d_dx(n) ** 2 - scene.d_dx(m) ** 2) / (2 * pi_f**2)
-    return scene.kappa() / 2 * (light_travel + stretch) * scene.value(1)
+    length_change = (scene.d_dx(n) ** 2 - scene.d_dx(m) ** 2) / (2 * pi_f**2)
+    return scene.kappa() / 2 * (light_travel + length_change) * scene.value(1)
 
 
 def _dark_photon(charge: str, scene: _Scene) -> Array:
@@ -106,8 +106,8 @@ def _dark_photon(charge: str, scene: _Scene) -> Array:
     b_n, b_m = b @ n, b @ m
     if quantity == "strain":
         light_travel = 2 * math.sin(math.pi * scene.frequency * length) ** 2 / length * (b_n - b_m)
-        stretch = scene.d_dx(n) * b_n - scene.d_dx(m) * b_m
-        return np.asarray(force(scene.channel.mirrors) * (light_travel + stretch))
+        length_change = scene.d_dx(n) * b_n - scene.d_dx(m) * b_m
+        return np.asarray(force(scene.channel.mirrors) * (light_travel + length_change))
     along = b_n - b_m if quantity == "mich" else (b_n + b_m) / 2
     return np.asarray(-(force("sapphire") - force("silica")) * SPEED_OF_LIGHT * along)
 

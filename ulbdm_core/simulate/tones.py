@@ -21,9 +21,7 @@ def _kernel(positions: Array, size: int) -> sparse.csr_array:
 
 def _transform(cycles: Array) -> Array:
     """The kernel's Fourier transform, at `cycles` per grid point."""
-    return np.asarray(
-        np.sqrt(2 * np.pi * _VARIANCE) * np.exp(-2 * np.pi**2 * _VARIANCE * cycles**2)
-    )
+    return np.sqrt(2 * np.pi * _VARIANCE) * np.exp(-2 * np.pi**2 * _VARIANCE * cycles**2)
 
 
 def _apply(matrix: sparse.sparray, values: Array) -> Array:
@@ -36,9 +34,9 @@ def sum_tones(frequencies: Array, amplitudes: Array, times: Array) -> Array:
     `amplitudes` is (tones, series). Neither the frequencies nor the times need be evenly spaced.
     """
     middle, centre = (times.max() + times.min()) / 2, (frequencies.max() + frequencies.min()) / 2
-    span = max(np.ptp(times), 1.0)
-    step = 1 / (_OVERSAMPLING * max(np.ptp(frequencies), 1 / span))
-    size = fft.next_fast_len(int(_OVERSAMPLING * (span / step + _TAPS + 2)))
+    duration = max(np.ptp(times), 1.0)
+    step = 1 / (_OVERSAMPLING * max(np.ptp(frequencies), 1 / duration))
+    size = fft.next_fast_len(int(_OVERSAMPLING * (duration / step + _TAPS + 2)))
     cycles = (frequencies - centre) * step
     scale = np.exp(2j * np.pi * (frequencies * middle % 1)) / _transform(cycles)
     grid = _apply(_kernel(cycles * size, size).T, amplitudes * scale[:, None])

@@ -6,7 +6,7 @@ h = np.real(z * np.exp(2j * np.pi * 100.0 * (times - waves.epoch)))
 """
 
 import math
-from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -26,24 +26,29 @@ _TO_HARMONICS = np.exp(-1j * np.outer(_ANGLES, _HARMONICS)) / 5
 _POINTS_PER_CYCLE = 200  # of the fastest wave, where linear interpolation errs by 1e-4
 
 
+@dataclass(eq=False)
 class Waves:
     """One realisation of a signal, the same in every channel and at every call.
 
     The overall phase is random, so any other `epoch` gives as good a realisation.
     """
 
-    def __init__(
-        self, signal: Signal, frequency: float, epoch: float, draw: Callable[[float], Field]
-    ) -> None:
-        self.signal, self.frequency, self.epoch = signal, frequency, epoch
-        self._draw = draw
-        self._field: Field | None = None
-        self._first, self._last = math.inf, -math.inf
+    signal: Signal
+    frequency: float
+    epoch: float
+    span: float
+    seed: int
+    _field: Field | None = None
+    _first: float = math.inf
+    _last: float = -math.inf
 
     def _field_for(self, times: Array) -> Field:
         self._first, self._last = min(self._first, times.min()), max(self._last, times.max())
         cycles = self.frequency * (self._last - self._first)
-        self._field = self._field or self._draw(cycles)
+        if self._field is None:
+            spin, rng = RESPONSES[self.signal.model.name][0], np.random.default_rng(self.seed)
+            enough = max(cycles, self.frequency * self.span)
+            self._field = draw_field(self.signal.halo, spin, enough, rng)
         if cycles > 2 * self._field.cycles:
             raise UserError(
                 f"These plane waves are too few for times {self._last - self._first:.3g} s apart. "
@@ -74,26 +79,11 @@ class Waves:
 
 
 def plane_waves(
-    signal: Signal,
-    frequency: float,
-    rng: np.random.Generator,
-    count: int | None = None,
-    *,
-    span: float = 0.0,
-    epoch: float = 0.0,
+    signal: Signal, frequency: float, rng: np.random.Generator, span: float = 0, epoch: float = 0
 ) -> Waves:
     """Draw a signal of Compton `frequency` in Hz.
 
     The number of waves suits the times of the first call of `envelope`, or `span` seconds if that
-    is longer; give `span` to go through a long run piece by piece. `count` sets the number for
-    each component of the halo instead, whether or not the field is then Gaussian.
+    is longer; give `span` to go through a long run in several calls.
     """
-    seed = rng.integers(2**63)
-    spin = RESPONSES[signal.model.name][0]
-
-    def draw(cycles: float) -> Field:
-        cycles = max(cycles, frequency * span)
-        field = draw_field(signal.halo, spin, cycles, np.random.default_rng(seed), count)
-        return Field(field.shifts, field.velocities, field.amplitudes, math.inf) if count else field
-
-    return Waves(signal, frequency, epoch, draw)
+    return Waves(signal, frequency, epoch, span, int(rng.integers(2**63)))

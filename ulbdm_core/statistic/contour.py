@@ -63,9 +63,8 @@ def _upper_tail(weights: Array, counts: Array, changes: Array) -> tuple[Array, A
     barrier = np.maximum(1 - counts[np.argmax(weights, axis=1)], 0)
     y = _saddle(weights, counts, barrier)
     s = 1 / (1 + y)
-    factors = (y[:, None] + np.maximum(1 - weights, 0)) * s[
-        :, None
-    ]  # 1 - w s, with no cancellation
+    gaps = np.maximum(1 - weights, 0)
+    factors = (y[:, None] + gaps) * s[:, None]  # 1 - w s, with no cancellation
     products = weights * s[:, None]
     logs = np.where(products < 0.5, np.log1p(-np.minimum(products, 0.5)), np.log(factors))
 

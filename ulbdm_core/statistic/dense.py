@@ -24,10 +24,9 @@ from ulbdm_core.arrays import Array
 from ulbdm_core.errors import UserError
 from ulbdm_core.physics.detectors import sidereal_angle
 from ulbdm_core.physics.field_covariance import Method, response_covariance
-from ulbdm_core.physics.fourier import Bins
+from ulbdm_core.physics.fourier import Bins, window_transform
 from ulbdm_core.physics.signal import Signal
 from ulbdm_core.physics.spectral import check_field
-from ulbdm_core.physics.windows import window_transform
 
 Psd: TypeAlias = float | Callable[[Array], ArrayLike]
 _STILL = 3600.0  # s; in this time a response loses up to 2 % of its power to neighbouring bins
@@ -59,11 +58,9 @@ def signal_covariance(
             f"to {model.name} to count as constant. Use segments of at most {_STILL:g} s.",
             stacklevel=2,
         )
-    return model.amplitude(frequency, signal.halo.density, signal.conventions) ** 2 * (
-        response_covariance(
-            signal.halo, frequency, bins, responses, model.spin, method, particles, seed
-        )
-    )
+    halo, spin = signal.halo, model.spin
+    found = response_covariance(halo, frequency, bins, responses, spin, method, particles, seed)
+    return model.amplitude(frequency, halo.density, signal.conventions) ** 2 * found
 
 
 def _responses(signal: Signal, frequency: float, bins: Bins) -> dict[int, Array]:
@@ -73,9 +70,7 @@ def _responses(signal: Signal, frequency: float, bins: Bins) -> dict[int, Array]
     starts = np.array([segment.start for segment in bins.segments], float)[bins.index]
     angle = sidereal_angle(starts + bins.centres)
     cos, sin, zero = np.cos(angle), np.sin(angle), np.zeros(len(bins))
-    turns = np.moveaxis(
-        np.array([[cos, -sin, zero], [sin, cos, zero], [zero, zero, zero + 1]]), 2, 0
-    )
+    turns = np.stack([cos, -sin, zero, sin, cos, zero, zero, zero, zero + 1], 1).reshape(-1, 3, 3)
     responses: dict[int, Array] = {}
     for name in np.unique(channels):
         if name not in detectors:

@@ -15,10 +15,11 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
 from ulbdm_core.arrays import Array
-from ulbdm_core.physics.components import Correlation
-from ulbdm_core.physics.line import Line
+from ulbdm_core.physics.line import Line, line_of
 from ulbdm_core.physics.ramp import ramp
+from ulbdm_core.physics.signal import Signal
 
+Bank = tuple[float, float, int]  # the first frequency and the step, in Hz, and the count
 LAG_FADE = 0.25  # the kernel fades out over this share of its reach, beyond the reach
 _CACHED_BINS = 2048
 # In a run of many times the kernel's reach, bins are summed in groups until this many reaches are
@@ -111,18 +112,13 @@ def _correlate(blocks: Array, kernel: Array, offsets: Array, step: float, count:
 
 
 def numerators(
-    spectra: Spectra,
-    coefficients: Array,
-    harmonics: Array,
-    correlation: Correlation,
-    line: Line,
-    frequency: float,
-    bank: tuple[float, float, int],
+    spectra: Spectra, signal: Signal, coefficients: Array, frequency: float, bank: Bank
 ) -> Array:
     """The numerator at the `bank`'s (first frequency, step, count), with H taken at `frequency`.
 
     `coefficients` carry each channel's 1 / sqrt(2 PSD), and a scale that keeps the result near 1.
     """
+    line, correlation = line_of(signal.halo), signal.correlation
     # From here on a bin is a group of the FFT's, and `period` is the inverse of its width.
     group = max(1, int(spectra.period / (_GROUPED_REACHES * spectra.reach)))
     period = spectra.period / group
@@ -136,7 +132,7 @@ def numerators(
     positions = first + step * np.arange(0, count, per_block)
     starts = np.floor(positions - below).astype(int)
 
-    inputs, rows, signs = _quadratic_forms(coefficients, harmonics, correlation.matrices)
+    inputs, rows, signs = _quadratic_forms(coefficients, signal.harmonics, correlation.matrices)
     low, high = starts[0], math.ceil(first + (count - 1) * step + above)
     power = np.zeros((len(signs), starts[-1] + bins - low), np.float32)
     shifted = [spectra.values[i][m + 2][low * group : high * group] for i, m in inputs]

@@ -12,8 +12,7 @@ from scipy import special
 from ulbdm_core.arrays import Array
 from ulbdm_core.errors import UserError
 from ulbdm_core.statistic.lookup import Axis, fit_spline
-from ulbdm_core.statistic.roots import solve_rising
-from ulbdm_core.statistic.tails import Distribution
+from ulbdm_core.statistic.tails import Distribution, solve_rising
 
 Kind = Literal["cls", "neyman"]
 _LARGEST = 1e24  # SNR in a table

@@ -11,7 +11,7 @@ from scipy.interpolate import CubicSpline
 
 from ulbdm_core.arrays import Array
 
-_CELLS = 4096
+_STEPS = 4096
 _BLOCK = 2**13  # values at a time, which keeps the work arrays in the cache
 
 
@@ -56,7 +56,7 @@ class Axis:
     def nodes(self, edges: list[float], steps: list[float], log_step: float) -> Array:
         """Values of u for a spline, from end to end.
 
-        They are at most one of `steps` apart in asinh(u), in the pieces that `edges` (in x) divide,
+        They are at most one of `steps` apart in asinh(u), in the parts that `edges` (in x) divide,
         and at most `log_step` apart in log(1 + x / scale) wherever a distribution has features.
         """
         inner = np.arcsinh(self.u(np.clip(edges, self.low, self.high)))
@@ -73,7 +73,7 @@ class Axis:
     @cached_property
     def grid(self) -> Array:
         """u at every point of a table."""
-        return np.sinh(np.linspace(self._ends[0], self._ends[1], _CELLS + 1))
+        return np.sinh(np.linspace(self._ends[0], self._ends[1], _STEPS + 1))
 
     def evaluate(self, logs: Array, x: ArrayLike) -> Array:
         """The function whose logarithm is `logs` on `grid`. It is constant outside the axis."""
@@ -83,11 +83,11 @@ class Axis:
             part = np.asarray(flat[first : first + _BLOCK], float).clip(self.low, self.high)
             position = np.arcsinh(self.u(part))
             position -= self._ends[0]
-            position *= _CELLS / (self._ends[1] - self._ends[0])
-            with np.errstate(invalid="ignore"):  # NaN takes any cell, and stays NaN
-                cells = position.astype(np.intp)
-            position -= cells
-            position *= slopes.take(cells, mode="clip")
-            position += logs.take(cells, mode="clip")
+            position *= _STEPS / (self._ends[1] - self._ends[0])
+            with np.errstate(invalid="ignore"):  # NaN takes any index, and stays NaN
+                below = position.astype(np.intp)
+            position -= below
+            position *= slopes.take(below, mode="clip")
+            position += logs.take(below, mode="clip")
             np.exp(position, out=found[first : first + _BLOCK])
         return found.reshape(x.shape)[()]

@@ -8,12 +8,14 @@ from scipy import fft
 
 from ulbdm_core.arrays import Array
 from ulbdm_core.physics.components import Correlation
+from ulbdm_core.physics.line import line_of
+from ulbdm_core.physics.signal import Signal
 from ulbdm_core.statistic.traces import Exposure
 
 _MOST_DENSE = 400  # rows
 _FINE_ROWS = 128  # a small problem is sampled more finely than its line needs
 _PROBED_MODES = 2e4  # effective modes times probes; the third cumulant is then good to about 1 %
-_PIECE = 256  # bins; a run with over twice _PROBED_MODES is probed in some of its pieces
+_BLOCK = 256  # bins; a run with over twice _PROBED_MODES is probed in some of its blocks
 
 
 def _merge(exposure: Exposure, factor: int) -> tuple[Array, Array]:
@@ -24,24 +26,13 @@ def _merge(exposure: Exposure, factor: int) -> tuple[Array, Array]:
     return weights, moments / np.where(weights > 0, weights, 1)
 
 
-def _some_pieces(weights: Array, share: float, rng: np.random.Generator) -> Array:
-    """The bins of that `share` of the pieces with any weight."""
-    starts = np.arange(0, weights.shape[1], _PIECE)
+def _some_blocks(weights: Array, share: float, rng: np.random.Generator) -> Array:
+    """The bins of that `share` of the blocks with any weight."""
+    starts = np.arange(0, weights.shape[1], _BLOCK)
     starts = starts[np.add.reduceat(weights.sum(axis=0), starts) > 0]
     chosen = np.sort(rng.choice(starts, math.ceil(share * len(starts)), replace=False))
-    bins = (chosen[:, None] + np.arange(_PIECE)).ravel()
+    bins = (chosen[:, None] + np.arange(_BLOCK)).ravel()
     return np.asarray(bins[bins < weights.shape[1]])
-
-
-def _diagonalise(patterns: Array, cycles: Array, correlation: Correlation) -> Array:
-    rows, columns = np.tril_indices(len(cycles))
-    lower = np.zeros(len(rows), complex)
-    profiles = correlation.profiles(cycles[rows] - cycles[columns])
-    for profile, matrix in zip(profiles, correlation.matrices, strict=True):
-        lower += profile * (patterns @ matrix @ patterns.conj().T)[rows, columns]
-    full = np.zeros((len(cycles), len(cycles)), complex)
-    full[rows, columns] = lower
-    return np.linalg.eigvalsh(full)
 
 
 def _operator(
@@ -81,13 +72,7 @@ def _lanczos(multiply: Callable[[Array], Array], start: Array, steps: int) -> tu
 
 
 def eigenvalues(
-    exposure: Exposure,
-    coefficients: Array,
-    harmonics: Array,
-    correlation: Correlation,
-    frequency: float,
-    extent: float,
-    traces: tuple[float, float],
+    exposure: Exposure, signal: Signal, coefficients: Array, frequency: float, variance: float
 ) -> tuple[Array, Array]:
     """Eigenvalues, in units of sqrt(Tr[(N^-1 H)^2]), and how often each occurs.
 
@@ -95,8 +80,9 @@ def eigenvalues(
     too many modes to diagonalise; a Gauss rule from seeded random probes, scaled to those traces,
     stands in for them.
     """
-    coefficients = coefficients / traces[1] ** 0.25
-    modes = traces[0] ** 2 / traces[1]
+    harmonics, correlation = signal.harmonics, signal.correlation
+    coefficients, modes = coefficients / variance**0.25, 1 / variance
+    extent = line_of(signal.halo).extent(frequency)
     live = int(np.count_nonzero(exposure.seconds))
     factor = max(1, min(int(1 / (extent * exposure.step)), live // _FINE_ROWS))
     weights, centroids = _merge(exposure, factor)
@@ -105,13 +91,13 @@ def eigenvalues(
         times = centroids[channel, which]
         patterns = coefficients[channel] * np.exp(1j * exposure.rate * times[:, None] * harmonics)
         patterns *= np.sqrt(weights[channel, which])[:, None]
-        values = _diagonalise(patterns, frequency * times, correlation)
+        values = np.linalg.eigvalsh(correlation.covariance(patterns, frequency * times))
         values = values[values > 1e-9 * values[-1]]
         return values, np.ones(len(values))
 
     rng, kept = np.random.default_rng(0), np.arange(weights.shape[1])
     if modes > 2 * _PROBED_MODES:
-        kept = _some_pieces(weights, 2 * _PROBED_MODES / modes, rng)
+        kept = _some_blocks(weights, 2 * _PROBED_MODES / modes, rng)
     step, bins, weights = factor * exposure.step, len(kept), weights[:, kept]
     times = exposure.first + (factor - 1) * exposure.step / 2 + step * kept
     turns = np.exp(1j * exposure.rate * times * harmonics[:, None]).astype(np.complex64)

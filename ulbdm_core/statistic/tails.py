@@ -8,6 +8,7 @@ mu = (coupling / sensitivity)^2 is the mean SNR.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -17,12 +18,12 @@ from scipy import special
 
 from ulbdm_core.arrays import Array
 from ulbdm_core.errors import UserError
-from ulbdm_core.statistic.compression import clean_spectrum, compress
 from ulbdm_core.statistic.contour import normal_score
-from ulbdm_core.statistic.roots import solve_rising
 
 _KNOWN_NOISE_DOF = 1e30  # stands for infinity, to rounding
 _LEAST_RATIO = 1e-15  # of R to its mean in noise: all that an SNR can resolve
+_KEPT = 3  # largest eigenvalues, which compression leaves as they are
+_NODES = 9  # weighted eigenvalues that stand for all the others
 
 
 @dataclass(frozen=True, eq=False)
@@ -156,6 +157,58 @@ class Distribution:
         return np.asarray(mean * np.expm1(log_ratio)).reshape(p.shape)[()]
 
 
+def _clean_spectrum(eigenvalues: ArrayLike, counts: ArrayLike | None) -> tuple[Array, Array]:
+    """The eigenvalues above rounding, descending and divided by the largest, with their counts."""
+    values = np.asarray(eigenvalues, float).ravel()
+    numbers = np.ones(len(values)) if counts is None else np.asarray(counts, float).ravel()
+    if numbers.shape != values.shape or not np.all(np.isfinite(numbers) & (numbers >= 0)):
+        raise UserError("counts must hold one finite number, not negative, for each eigenvalue.")
+    if not np.all(np.isfinite(values)):
+        raise UserError("The eigenvalues hold NaN or inf. Check that the noise PSD is positive.")
+    order = np.argsort(-values)
+    values, numbers = values[order], numbers[order]
+    # Lanczos quadrature can leave nodes of next to no weight above the true spectrum.
+    keep = (values > 0) & (numbers > 0) & (np.cumsum(numbers) > 1e-3)
+    if not keep.any():
+        raise UserError("No eigenvalue is positive: these data cannot see the signal at all.")
+    values, numbers = values[keep] / values[keep][0], numbers[keep]
+    return values[values > 1e-13], numbers[values > 1e-13]
+
+
+def _compress(values: Array, counts: Array) -> tuple[Array, Array]:
+    """The top of a clean spectrum as it is, and a Gauss rule for the rest.
+
+    The rule is in sqrt(value), for the measure count * value. It keeps the traces of the first
+    nine powers, and spends more nodes on the small values, which shape the lower tail.
+    """
+    if len(values) <= _KEPT + _NODES:
+        return values, counts
+    masses = (counts * values)[_KEPT:]
+    nodes, shares = _gauss_rule(np.sqrt(values[_KEPT:]), masses / masses.sum())
+    return (
+        np.concatenate([values[:_KEPT], nodes**2]),
+        np.concatenate([counts[:_KEPT], shares * masses.sum() / nodes**2]),
+    )
+
+
+def _gauss_rule(points: Array, shares: Array) -> tuple[Array, Array]:
+    """Descending nodes and their weights, by Lanczos; fewer if the points take few values."""
+    basis = np.empty((_NODES, len(points)))
+    basis[0] = np.sqrt(shares)
+    size = 1
+    while size < _NODES:
+        vector = points * basis[size - 1]
+        for _ in range(2):
+            vector -= (basis[:size] @ vector) @ basis[:size]
+        norm = np.linalg.norm(vector)
+        if norm < 1e-9 * points[0]:
+            break
+        basis[size] = vector / norm
+        size += 1
+    nodes, vectors = np.linalg.eigh((basis[:size] * points) @ basis[:size].T)
+    return nodes[::-1], vectors[0, ::-1] ** 2
+
+
 def coherent_distribution(
     eigenvalues: ArrayLike,
     counts: ArrayLike | None = None,
@@ -166,7 +219,7 @@ def coherent_distribution(
 
     `counts` says how often each occurs, and need not be whole.
     """
-    values, numbers = compress(*clean_spectrum(eigenvalues, counts))
+    values, numbers = _compress(*_clean_spectrum(eigenvalues, counts))
     return Distribution(values, values**2, numbers, noise_dof, gaussian)
 
 
@@ -184,9 +237,34 @@ def incoherent_distribution(
     """
     if not 1 <= bins < math.inf:
         raise UserError(f"The incoherent sum needs at least one bin, not {bins}.")
-    values, numbers = clean_spectrum(eigenvalues, counts)
+    values, numbers = _clean_spectrum(eigenvalues, counts)
     numbers = np.minimum(numbers, bins - (np.cumsum(numbers) - numbers))
-    values, numbers = compress(values[numbers > 0], numbers[numbers > 0])
+    values, numbers = _compress(values[numbers > 0], numbers[numbers > 0])
     if (empty := bins - numbers.sum()) > 1e-9:
         values, numbers = np.append(values, 0.0), np.append(numbers, empty)
     return Distribution(np.ones(len(values)), values, numbers, noise_dof, gaussian)
+
+
+def solve_rising(
+    function: Callable[[Array, Array], tuple[Array, Array]], start: Array, lowest: float = -np.inf
+) -> Array:
+    """The roots of rising functions whose values are in standard deviations.
+
+    `function(x, rows)` gives the values and slopes of the equations numbered `rows`. The step
+    taken from within 1e-3 of zero is the last, and leaves about the square of that.
+    """
+    x = start.copy()
+    low, high = np.full(len(x), lowest), np.full(len(x), np.inf)
+    rows = np.arange(len(x))
+    for _ in range(200):
+        if not len(rows):
+            return x
+        here = x[rows]
+        value, slope = function(here, rows)
+        low[rows] = below = np.where(value < 0, here, low[rows])
+        high[rows] = above = np.where(value > 0, here, high[rows])
+        newton = here - np.clip(value / np.maximum(slope, 1e-100), -4, 4)
+        inside = (newton >= below) & (newton <= above)
+        x[rows] = np.where(inside, newton, (np.maximum(below, here - 4) + above) / 2)
+        rows = rows[~((inside & (np.abs(value) < 1e-3)) | (above - below < 1e-13))]
+    raise ArithmeticError("A tail probability could not be inverted.")

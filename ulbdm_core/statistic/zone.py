@@ -11,7 +11,6 @@ from functools import cached_property
 import numpy as np
 
 from ulbdm_core.arrays import Array
-from ulbdm_core.physics.line import Line
 from ulbdm_core.physics.signal import Signal
 from ulbdm_core.statistic.modes import eigenvalues
 from ulbdm_core.statistic.traces import Exposure, first_trace, second_trace
@@ -26,7 +25,6 @@ class Zone:
     """
 
     signal: Signal
-    line: Line
     exposure: Exposure
     angle: float
     psd: Array
@@ -72,12 +70,5 @@ class Zone:
         coefficients = self.coefficients(frequency)
         means = self.means(coefficients)
         coefficients, means = coefficients / math.sqrt(means.sum()), means / means.sum()
-        return eigenvalues(
-            self.exposure,
-            coefficients,
-            self.signal.harmonics,
-            self.signal.correlation,
-            frequency,
-            self.line.extent(frequency),
-            (1.0, float(self.variances(frequency, means).sum())),
-        )
+        variance = float(self.variances(frequency, means).sum())
+        return eigenvalues(self.exposure, self.signal, coefficients, frequency, variance)
