@@ -66,7 +66,9 @@ def test_intervals_cover_and_parts_of_the_snr_scatter_as_stated():
         scale = true * np.sqrt(parts.variance.sum()) / parts.total
         both = parts.channels["H1"], parts.cross
         pulls.append([(one.snr - scale * one.expected) / (scale * one.sigma) for one in both])
-    assert np.reshape(covered, (-1, 2)).mean(axis=0) == pytest.approx(0.9, abs=0.09)
+    shares = np.reshape(covered, (-1, 2)).mean(axis=0)
+    print(f"the frequency and the coupling are covered in {shares} of all draws")
+    assert shares == pytest.approx(0.9, abs=0.09)
     assert np.mean(pulls, axis=0) == pytest.approx(0, abs=3.5 / np.sqrt(draws))
     assert np.std(pulls, axis=0) == pytest.approx(1, abs=0.25)
 

@@ -108,7 +108,9 @@ def test_the_papers_mismatch_formula_gives_the_measured_loss():
     for offset, values in zip(offsets[1:], snr.T[1:], strict=True):
         kept = values / snr[:, 0].mean()
         error = np.std(kept - kept.mean() * snr[:, 0] / snr[:, 0].mean()) / np.sqrt(len(kept))
-        assert abs(1 - kept.mean() - dense_loss(signal, signal, offset)) < 4 * error < 0.04
+        miss = 1 - kept.mean() - dense_loss(signal, signal, offset)
+        print(f"the loss is off by {miss:.4f} +- {error:.4f}")
+        assert abs(miss) < 4 * error < 0.04
 
 
 @pytest.mark.slow
@@ -121,4 +123,6 @@ def test_a_cold_stream_is_louder_in_its_own_halo_by_the_predicted_amount():
     ratio = mismatched.mean() / matched.mean()
     error = np.std(mismatched - ratio * matched) / np.sqrt(len(matched))
     assert ratio < 0.8
-    assert abs(ratio - (1 - dense_loss(cold, standard, 0))) < 4 * error < 0.03
+    miss = 1 - ratio - dense_loss(cold, standard, 0)
+    print(f"the loss is off by {miss:.4f} +- {error:.4f}")
+    assert abs(miss) < 4 * error < 0.03

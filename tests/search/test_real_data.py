@@ -68,7 +68,7 @@ def test_sfts_give_what_their_window_leaves(real_data, tmp_path):
 
 
 def test_months_of_real_noise_are_calibrated(real_data, tmp_path):
-    channels = pair(real_data, "long/{name}_*.hdf5", center_frequency=PULSAR)
+    channels = pair(real_data, "long/{name}_O1_108Hz_complex.hdf5", center_frequency=PULSAR)
     results = run_jobs(tmp_path, channels, fmin=PULSAR - 0.008, fmax=PULSAR + 0.008)
     snr = results.snr[(results.flags == 0)]
     # Masses are independent 1 / 0.365 coherence times apart at most.
@@ -100,5 +100,5 @@ def test_reference_values_with_tapers_at_any_segment_length(reference_values, tm
         else:
             results = run_jobs(tmp_path / str(duration), channels, case["model"], **search)
         print(duration, results.sensitivity / case["sensitivity"])
-        assert results.sensitivity == pytest.approx([case["sensitivity"]], rel=0.03, abs=0)
-        assert results.threshold == pytest.approx([case["threshold_at_1e_4"]], rel=0.03)
+        assert results.sensitivity == pytest.approx([case["sensitivity"]], rel=1e-3, abs=0)
+        assert results.threshold == pytest.approx([case["threshold_at_1e_4"]], rel=1e-3)

@@ -59,6 +59,7 @@ def check_covariance(signal, frequency, days, realisations, stride=3):
         found.append((z / scale).T @ (z / scale).conj() / days)
     error = np.abs(np.mean(found, axis=0) - expected / np.outer(scale, scale))
     # Each entry's error has a mean square of 1 / draws.
+    print(f"off by {error.max() * np.sqrt(days * realisations):.1f} standard errors at most")
     assert error.max() < 4 / np.sqrt(days * realisations)
     return expected / np.outer(scale, scale)
 

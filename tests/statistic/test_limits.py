@@ -89,7 +89,9 @@ def test_tables_keep_their_stated_errors(name, kind):
     )
     exact = distribution.log10_p(snr)
     allowed = np.where(exact > -12, np.log10(1.005), -1e-3 * exact)
-    assert np.all(np.abs(tables.log10_p(snr) - exact) < allowed)
+    used = np.abs(tables.log10_p(snr) - exact) / allowed
+    print(f"the table of p-values uses {used.max():.1%} of its allowed error")
+    assert np.all(used < 1)
     limit = upper_limit(distribution, snr, 0.95, kind)
     np.testing.assert_allclose(np.sqrt(tables.limit(snr)), np.sqrt(limit), rtol=1e-3)
     assert np.array_equal(limit > 0, (snr > zero) | (kind == "cls"))
