@@ -1,4 +1,4 @@
-"""The paper, literally: its correlations, its matrices over bins and segments, and their tails.
+"""The paper (arXiv:2503.04484), literally: its correlations, its matrices and their tails.
 
     from ulbdm_core import dense, make_signal
 

@@ -17,8 +17,8 @@ from ulbdm_core.tables.lines import KnownLine
 class Context:
     """The searched `signal`, the other configured models as `rivals`, and a way to the data.
 
-    `cut(frequency, step)` gives a cutout at about that step, for frequencies within `band` (Hz).
-    `span` is the run's length in seconds, and `known_lines` is keyed by channel.
+    `cut(frequency, step)` gives a cutout at about that step, within `band`, the range in Hz that
+    the sub-band's data cover. `span` is the run's, in seconds. `known_lines` is keyed by channel.
     """
 
     signal: Signal
@@ -31,7 +31,7 @@ class Context:
 
     @cached_property
     def line(self) -> Line:
-        """The halo's line."""
+        """The spectral line that the halo gives a signal."""
         return line_of(self.signal.halo)
 
     @cached_property
@@ -56,7 +56,7 @@ class Context:
     def wide_cut(self, frequency: float, reach: float = 0.0) -> Cutout:
         """A cutout several times as wide as `step` needs, which shows the neighbours too.
 
-        It covers `reach` Hz on each side, as far as the band and a bounded cost allow.
+        It covers `reach` Hz on each side, as far as the data and a bounded cost allow.
         """
         step = self.step(frequency)
         step /= np.clip(2**16 * step // self.span, 3, 8)

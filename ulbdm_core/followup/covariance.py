@@ -78,7 +78,7 @@ def autocorrelation(signal: Signal, frequency: float, lags: Array) -> Array:
 
 
 def block_covariances(signal: Signal, frequency: float, blocks: Blocks) -> Array:
-    """The paper's N^-1/2 H N^-1/2 at unit coupling: (block, sample, channel, sample, channel)."""
+    """N^-1/2 H N^-1/2 (Sec. III A) at unit coupling: (block, sample, channel, sample, channel)."""
     count, length, channels = blocks.data.shape
     # A sample is a mean over its bin, taken here by quadrature.
     nodes, shares = np.polynomial.legendre.leggauss(3)

@@ -27,7 +27,7 @@ class Artefacts:
 
     @property
     def best(self) -> float:
-        """That of the likeliest."""
+        """ln L of the likeliest kind."""
         return max(self.steady, self.wandering, self.signal_shaped, self.other_shape)
 
 
@@ -48,7 +48,7 @@ class Evidence:
 
     @cached_property
     def blocks(self) -> covariance.Blocks:
-        """The cutout in blocks."""
+        """The cutout in blocks of time that are taken as independent."""
         return covariance.in_blocks(self.cutout)
 
     @cached_property
@@ -59,7 +59,7 @@ class Evidence:
 
     @cached_property
     def covariances(self) -> Array:
-        """The searched model's, block by block."""
+        """N^-1/2 H N^-1/2 of the searched model, block by block."""
         return covariance.block_covariances(self.context.signal, self.frequency, self.blocks)
 
     @cached_property
@@ -101,12 +101,12 @@ class Evidence:
 
     @cached_property
     def modes(self) -> Modes:
-        """Of the searched model."""
+        """The eigenvalues of those covariances, and the data along their eigenvectors."""
         return self._modes(self.covariances)
 
     @cached_property
     def fit(self) -> Fit:
-        """Of the searched model."""
+        """The searched model's likeliest frequency and strength."""
         return fit(self.modes, self._shifts, self.kept)
 
     @cached_property
@@ -134,7 +134,7 @@ class Evidence:
 
     @cached_property
     def artefacts(self) -> dict[str, Artefacts]:
-        """For each channel that has data."""
+        """How well each kind of artefact explains each channel that has data."""
         return {name: self._artefacts(i) for name, i in self.channels.items()}
 
 

@@ -1,8 +1,11 @@
 """The Gaussian likelihood ratio of a signal against noise, and its best mass and strength.
 
-With lambda_k the eigenvalues of the whitened signal covariance and p_k the data's power in each
-mode, ln L = sum_k [p_k x_k / (1 + x_k) - ln(1 + x_k)], where x_k = strength * lambda_k. A change
-of mass only shifts the data in frequency, so one diagonalisation serves every mass and strength.
+With lambda_k the eigenvalues of N^-1 H and p_k the whitened data's power in each mode, Eq. 81 gives
+
+    ln L = sum over k of [p_k x_k / (1 + x_k) - ln(1 + x_k)],    x_k = strength * lambda_k
+
+The strength is in proportion to coupling^2; for a weak one, this is the coherent SNR (Eq. 90). A
+change of mass only shifts the data in frequency, so one diagonalisation serves every mass.
 """
 
 import math

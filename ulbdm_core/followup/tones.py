@@ -1,7 +1,8 @@
 """Likelihood ratios against noise of instrumental tones in one channel of a cutout.
 
-Each is averaged over the tone's free parameters, or charged for them, so that it is a fair rival
-to the signal. Frequencies are in cycles per sample.
+A tone s(t) in noise-weighted data y of weights w has ln L = sum of 2 Re(conj(s) y) - w |s|^2. Each
+ratio is averaged over the tone's free parameters, or charged for them, so that it is a fair rival
+to the signal. Frequencies are in cycles per sample. Ours (docs/candidates.md, Vetoes).
 """
 
 import itertools
@@ -56,7 +57,7 @@ def steady(data: Array, weights: Array) -> float:
 
 
 def _log_rice(power: Array, expected: Array) -> Array:
-    """ln L of a tone of random phase that adds `expected` to the power."""
+    """ln L = ln I_0(2 sqrt(power expected)) - expected, for a tone of unknown phase."""
     x = 2 * np.sqrt(power * expected)
     return np.asarray(np.log(special.i0e(x)) + x - expected)
 
@@ -86,7 +87,7 @@ def _haunts(excess: Array) -> Array:
 def wandering(data: Array, weights: Array, longest: int) -> float:
     """ln L of a tone that keeps its amplitude, and its phase and frequency for a while.
 
-    In each block of the run, of up to `longest` samples, it is off, or on at a frequency drawn
+    In each block of time, of up to `longest` samples, it is off, or on at a frequency drawn
     anew from about one place.
     """
     trials = []
@@ -165,7 +166,11 @@ def _forward(data: Array, weights: Array, excess: float) -> Array:
 
 
 def tracked(data: Array, weights: Array, longest: int) -> float:
-    """ln L against noise, trying sums of 1, 3, 9, ... samples, but no more than `longest`."""
+    """ln L of a tone whose frequency strays continuously, summed over all its paths.
+
+    This hidden Markov model of phase and frequency tells a signal from a faint line that wanders
+    over just a signal's width. It tries sums of 1, 3, 9, ... samples, up to `longest`.
+    """
     unit = weights.mean()
     data, weights = data / math.sqrt(unit), weights / unit
     trials = []

@@ -1,9 +1,10 @@
-"""Vetoes that look at the data around a candidate.
+"""The vetoes, which are ours (docs/candidates.md). To add one, write a function and list it.
 
+`SCREENS` need only the SNR of each mass, and return their reason or None; every cluster faces them.
+`VETOES` look at the data around a candidate, and each key is the column for that veto's figure.
 Most set an artefact's likelihood against the best configured model's. If the data hold a signal,
 the chance that a fairly priced rival wins by ln L = x is at most exp(-x), whatever the number of
-modes and the field's random amplitude. To add a veto, write a function and list it in `VETOES`
-under the column that is to hold its figure.
+modes and the field's random amplitude.
 """
 
 import itertools
@@ -115,7 +116,11 @@ def _neighbour(evidence: Evidence, parts: Parts) -> Verdict:
 
 
 def _chance_so_unequal(quiet: Part, loud: Part) -> float:
-    """Each channel's power is nearly a gamma variate. Any correlation only evens them out."""
+    """The chance that a signal shares its power so unequally between two channels.
+
+    Each one's power is nearly a gamma variable, so its share follows a beta distribution. Any
+    correlation between the channels only evens them out.
+    """
     modes = [((part.expected + part.offset) / part.sigma) ** 2 for part in (quiet, loud)]
     low, high = (
         count * max(part.snr + part.offset, 1e-9) / (part.expected + part.offset)

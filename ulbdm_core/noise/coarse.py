@@ -1,4 +1,7 @@
-"""A long FFT in groups of bins about as wide as the signal's finest feature."""
+"""The long FFT's bins in groups, or coarse bins, as wide as the signal's finest feature.
+
+Cutting a sub-band from the store fades its spectrum towards both edges; that is undone here.
+"""
 
 import math
 from dataclasses import dataclass, replace
@@ -73,15 +76,19 @@ class Coarse:
         spectrum[len(factors) * self.width :] = 0
 
     def dof(self, weights: Array) -> tuple[float, float, float]:
-        """Independent values in a group, a signal's width and a side: power averaged over a width
-        in frequency is the sum of the powers in stretches of time as long as its inverse."""
+        """How many independent values the mean power holds over a group, a signal's width and a
+        side.
+
+        Over a width in frequency, it is the sum of the powers in blocks of time as long as the
+        inverse of that width. Blocks of weights w count as (sum w)^2 / sum w^2 values.
+        """
 
         def binned(values: Array, size: float) -> Array:
             starts = np.arange(0, len(values), max(1, round(size)))
             return np.add.reduceat(values, starts).astype(float)
 
         def count(sums: Array, size: int) -> float:
-            """Averaged over where the stretches start, lest one short lock count as two."""
+            """Averaged over where the blocks start, lest one short stretch count as two."""
             totals = np.cumsum(np.pad(sums, size))
             sliding = totals[size:] - totals[:-size]
             return float(size * sums.sum() ** 2 / (sliding @ sliding))
@@ -101,7 +108,7 @@ class Coarse:
 
 
 def coarse_bins(grid: Grid, data: Narrowband, scales: NoiseScales) -> Coarse:
-    """The groups that suit those scales."""
+    """Groups as wide as the scales' resolution, with the other scales counted in groups."""
     width = max(1, round(scales.resolution * grid.period))
     per_hz = grid.period / width
     low, high = ((edge - grid.origin) * per_hz for edge in data.band)

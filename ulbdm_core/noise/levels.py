@@ -81,11 +81,11 @@ def is_quiet_spell(gains: Array, weights: Array) -> bool:
 def weigh(
     samples: Array, live: Array, occupied: float, gate_threshold: float | None
 ) -> tuple[Array, Array, Array, float]:
-    """Weights in proportion to 1 / noise power, the gated samples, their gains, and the share of a
-    sample's power that its own squared weight takes away.
+    """Weights in proportion to 1 / noise power, and gates for glitches (docs/method.md, Noise).
 
-    `samples` should be free of strong lines. `live` is the mean squared taper of each, and
-    `occupied` the share of the sample rate that the noise fills.
+    Returns the weights, the gated samples, their gains, and the share of a sample's power that its
+    own squared weight takes away. `samples` should be free of strong lines. `live` is the mean
+    squared taper of each, and `occupied` the share of the sample rate that the noise fills.
     """
     count, size = len(samples), math.ceil(_BLOCK / max(occupied, 1e-3))
     power, padded = np.zeros((2, math.ceil(count / size), size), np.float32)

@@ -104,14 +104,17 @@ def _hold_across_lines(
 def estimate_shape(
     frequencies: Array, power: Array, window: Window, dof: tuple[float, float, float]
 ) -> Shape:
-    """`dof` counts the independent values in one coarse bin, a signal's width and one side."""
+    """The noise under each coarse bin of `power`, leaving out lines. Ours (docs/method.md, Noise).
+
+    `dof` counts the independent values in one coarse bin, a signal's width and one side.
+    """
     power = np.maximum(power, 1e-20 * power.max())
     trend = _trend(frequencies, _typical(power, window))
     power = power / trend
     median = special.gammaincinv(dof[0], 0.5) / dof[0]
     typical = _typical(power, window) / median
     line = _lines(power / typical, dof[:2], window.signal)
-    # Summing ratios keeps the digits of a quiet stretch that follows a far louder one.
+    # Summing ratios keeps the digits of a quiet range that follows a far louder one.
     scale = np.median(typical)
     sums = _sides(np.where(line, 0, np.minimum(power / scale, 1e9)), window)
     counts = _sides(1.0 - line, window)

@@ -108,7 +108,11 @@ def whiten(
     curve: NoiseCurve | None,
     gate_threshold: float | None,
 ) -> Whitened:
-    """With a `curve` the noise is taken as given: nothing is estimated and nothing gated."""
+    """Apply the paper's N^-1 to one channel: weights in time, then 1 / sqrt(2 psd) in frequency.
+
+    The other root of the PSD goes with the signal's coefficients. With a `curve` the noise is taken
+    as given: nothing is estimated and nothing gated.
+    """
     coarse = coarse_bins(grid, data, scales)
     live = data.live.on_grid(grid.step, grid.count)
     if curve is None:
@@ -161,7 +165,16 @@ def whiten(
         coarse.scale(spectra[-1], factors)
         coarse.unfade(spectra[-1])
     return Whitened(
-        tuple(spectra), data.live, weights, weighting.gain * data.live.gain, data.band,
-        coarse.frequencies, psd, measured, dofs, rough, weighting.gated_seconds,
-        is_quiet_spell(gains, weights),
-    )  # fmt: skip
+        spectra=tuple(spectra),
+        live=data.live,
+        weights=weights,
+        gain=weighting.gain * data.live.gain,
+        band=data.band,
+        frequencies=coarse.frequencies,
+        psd=psd,
+        measured=measured,
+        dof=dofs,
+        rough=rough,
+        gated_seconds=weighting.gated_seconds,
+        quiet_spell=is_quiet_spell(gains, weights),
+    )

@@ -1,9 +1,13 @@
-"""The field's components that a detector can see, and their correlation in any halo.
+"""The correlation in time of the parts of the field that a detector can see, in any halo.
 
-A component is one sidereal harmonic of one term of a response: a basis tensor contracted with a
-plane wave's velocity and polarisation. Their correlation at a lag of x cycles of the carrier,
-<phi_p conj(phi_q) exp(i pi x v^2)>, is written as sum over k of g_k(x) G_k[p, q], with few k,
-Hermitian G_k and g_k(-x) = conj(g_k(x)).
+Each term of a response contracts a tensor with a plane wave's velocity v and polarisation. In a
+basis of tensors that turn with the Earth as exp(i m angle), that gives a few *components* phi_p.
+Without the carrier, their correlation at a lag of x = f * lag cycles is an average over the halo:
+
+    <phi_p conj(phi_q) exp(i pi x v^2)> = sum over k of g_k(x) G_k[p, q]
+
+There are few k, each G_k is Hermitian, and g_k(-x) = conj(g_k(x)). This is the R^c of Eqs. 26 and
+27, in a form of ours that separates lag from direction (docs/method.md, The fast statistic).
 """
 
 import itertools
@@ -39,7 +43,7 @@ def harmonic_basis(rank: int) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Correlation:
-    """G_k as `matrices` (k, p, p), and the functions that give groups of g_k."""
+    """The G_k as `matrices` (k, p, p), and for each part of the halo the function for its g_k."""
 
     matrices: Array
     functions: tuple[Profiles, ...]
@@ -90,9 +94,12 @@ def _maxwellian_profiles(width2: float, drift2: float, powers: Array, cycles: Ar
 
 
 def _maxwellian(part: Maxwellian, spin: int, orders: tuple[int, ...]) -> tuple[Array, Profiles]:
-    """The Gaussian moment, of mean `velocity` s and variance v_vir^2 s / 2, is a polynomial in s.
+    """G_k and g_k for a Maxwellian of mean velocity u: Eqs. 30 to 35, sorted by powers of s.
 
-    Three Gauss-Hermite nodes per axis give it exactly at real s; its coefficients follow.
+        g_k(x) = s^(k + 3/2) exp((s - 1) u^2 / v_vir^2),    s = 1 / (1 - i pi v_vir^2 x)
+
+    The sum of s^k G_k is the mean of phi_p conj(phi_q) over a Gaussian in v, of mean u s and
+    variance v_vir^2 s / 2. Three Gauss-Hermite nodes per axis give it exactly at a few real s.
     """
     mean, width = np.array(part.velocity) * KM_PER_S, part.v_vir * KM_PER_S
     nodes, weights = np.polynomial.hermite.hermgauss(3)
@@ -129,7 +136,12 @@ def _histogram(positions: Array, values: Array) -> Array:
 
 
 def _sampled_lines(offsets: Array, phi: Array) -> tuple[Array, Profiles]:
-    """G_k and g_k for samples at fractional frequency `offsets`, with phi (n, states, p)."""
+    """G_k and g_k for samples at fractional frequency `offsets`, with phi (n, states, p).
+
+    n samples make n sharp lines, whose correlation never falls below 1/n. That floor belongs to the
+    sampling, not to the halo, so lags well past the last significant correlation are tapered away.
+    A handful of samples cannot show where that is; they are taken as sharp lines.
+    """
     count, _, size = phi.shape
     distinct, which = np.unique(offsets, return_inverse=True)
     sharp = len(distinct) <= _FEW

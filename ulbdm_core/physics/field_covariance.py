@@ -1,7 +1,11 @@
 """The paper's three ways to C, the covariance of the field and its gradients between bins.
 
-"monte_carlo" sums over particles, for any halo. "integral" does the one-dimensional integrals over
-speed, for Maxwellians. "short" is their closed form for segments far below the coherence time.
+    C(f, f', S, S') = integral over F of w(f - F, S) conj(w(f' - F, S')) P(F) exp(2 pi i F lag)
+
+Here w is the transform of a segment's window, and lag the time between the centres of segments S
+and S' (Eqs. 43 and 44). "monte_carlo" sums over particles, for any halo (Eqs. 45 and 46).
+"integral" integrates over speed, for Maxwellians (Eqs. 47 to 56). "short" is the closed form w
+conj(w') R^c(lag), for segments far below the coherence time (Eqs. 57 and 58).
 """
 
 import math
@@ -32,7 +36,7 @@ def field_covariance(
     particles: int = 20_000,
     seed: int = 0,
 ) -> Array:
-    """The paper's C, C_i .. C_ijkl without the factor A^2 E: shape (bins, bins, 3, ...).
+    """C, C_i .. C_ijkl of Eqs. 41 and 42, without the factor A^2 E: shape (bins, bins, 3, ...).
 
     "monte_carlo" draws `particles` from each Maxwellian, and takes sampled velocities as they are.
     """
@@ -118,7 +122,7 @@ def _closed_form(halo: Halo, part: Maxwellian, frequency: float, bins: Bins, ord
 
 
 def _integrals(part: Maxwellian, frequency: float, bins: Bins, order: int) -> Array:
-    """The combinations of the paper's C_1 .. C_5, by Gauss-Legendre panels in the speed."""
+    """The combinations of C_1 .. C_5 (Eqs. 52 to 56), by Gauss-Legendre panels in the speed."""
     drift, width = math.hypot(*part.velocity) * KM_PER_S, part.v_vir * KM_PER_S
     grid = np.linspace(max(drift - 5 * width, 0), drift + 5 * width, 1000)
     # A panel of 32 nodes gets at most 8 cycles of the longest lag's phase, or 4 v_vir.

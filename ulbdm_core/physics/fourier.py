@@ -1,4 +1,4 @@
-"""Segments of data, their Fourier bins, and the paper's d(f, S) in them."""
+"""Segments of data, their windows, their Fourier bins, and the data vector d in those bins."""
 
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -49,7 +49,7 @@ def _window_key(window: Window) -> str | tuple[Any, ...]:
 
 
 def window_values(window: Window, positions: Array) -> Array:
-    """w at `positions` between 0 and 1."""
+    """The window at `positions` from 0, the start of its segment, to 1, the end."""
     samples = _window_samples(_window_key(window))
     return np.interp(positions, np.linspace(0, 1, len(samples)), samples)
 
@@ -61,7 +61,7 @@ def _window_centre(window: str | tuple[Any, ...]) -> float:
 
 
 def window_centre(window: Window) -> float:
-    """The position about which the window balances."""
+    """The position x between 0 and 1 about which the window balances (Eq. 1)."""
     return _window_centre(_window_key(window))
 
 
@@ -75,7 +75,8 @@ def _window_table(window: str | tuple[Any, ...], power: int) -> CubicSpline:
 
 
 def window_transform(window: Window, cycles: Array, power: int = 1) -> Array:
-    """The integral of w(x)^power exp(-2 pi i cycles x) from 0 to 1.
+    """The integral of w(x)^power exp(-2 pi i cycles x) from 0 to 1: Eq. 38, from the window's
+    start.
 
     Beyond 2048 cycles, where it is below 2e-4 of its peak, only a boxcar's is not taken as 0.
     """
@@ -112,7 +113,7 @@ class Segment:
 def cut_segments(
     channel: str, live: Iterable[Sequence[float]], duration: float, window: Window = "boxcar"
 ) -> list[Segment]:
-    """Cut each (start, end) of `live` into segments. A remainder becomes a shorter segment."""
+    """Cut each GPS interval (start, end) of `live` into segments; a remainder is a shorter one."""
     if not 0 < duration < math.inf:
         raise UserError(f"The duration of a segment must be positive, in seconds, not {duration}.")
     segments = []
@@ -243,7 +244,10 @@ class Series:
 
 
 def fourier_data(bins: Bins, series: Mapping[str, Series]) -> Array:
-    """The paper's vector d, from each channel's time series. The bins run along the last axis."""
+    """The data vector d, with the bins along the last axis, from each channel's series (Eq. 2):
+
+    d(f, S) = integral over segment S of window(t) h(t) exp(-2 pi i f (t - start of S)) dt
+    """
     parts, order = [], []
     for segment, rows in bins.by_segment():
         if segment.channel not in series:

@@ -36,7 +36,7 @@ def sun_velocity(speed: float = 232.0, direction: tuple[float, float] = SUN_DIRE
 
 
 def coherence_time(frequency: float, v_vir: float = 220.0) -> float:
-    """The paper's tau_c in seconds, for a Compton frequency in Hz and v_vir in km/s."""
+    """tau_c = 1 / (f v_vir^2) in seconds (Sec. I), for f in Hz and v_vir in km/s."""
     return 1 / (frequency * (v_vir * KM_PER_S) ** 2)
 
 
@@ -126,6 +126,9 @@ def standard_halo(
     v_sun: float = 232.0,
     sun_direction: tuple[float, float] = SUN_DIRECTION,
 ) -> Halo:
-    """The standard halo model, the paper's p_SHM. GeV/cm^3, km/s and (RA, Dec) in degrees."""
+    """The standard halo model of Eq. 16: p(v) is proportional to exp(-(v + V)^2 / v_vir^2).
+
+    V is the Sun's velocity. Units are GeV/cm^3, km/s, and degrees of (RA, Dec).
+    """
     x, y, z = -sun_velocity(v_sun, sun_direction)
     return Halo(density, (Maxwellian(1.0, (float(x), float(y), float(z)), v_vir),))

@@ -21,12 +21,12 @@ _LAG_TAIL = 2e-5
 
 @dataclass(frozen=True, eq=False)
 class Line:
-    """The line lies between `low` and `high`, around its `mean`.
+    """The spectral line that a halo gives: a particle of speed v lies at f (1 + v^2 / 2) (Eq. 5).
 
-    The rows of `power` are |correlation|^2 at `lags`, normalised: first of the field itself, then
-    of its gradients, which favour the fast particles. `reach` is the lag beyond which all are
-    negligible, and `coherence` the integral of the first over all lags, positive and negative.
-    Both are infinite for a sharp line.
+    Its offsets v^2 / 2 lie between `low` and `high`, around their `mean`. The rows of `power` are
+    |correlation|^2 at `lags`, 1 at no lag: first of the field itself, then of its gradients, which
+    favour the fast particles. `reach` is the lag beyond which all are negligible, and `coherence`
+    the integral of the first over all lags of either sign. Both are infinite for a sharp line.
     """
 
     low: float
@@ -59,7 +59,7 @@ def _speeds(part: Maxwellian | Particles) -> tuple[float, float, float]:
 
 @lru_cache(maxsize=8)
 def line_of(halo: Halo) -> Line:
-    """The line in that halo."""
+    """Measure a halo's line, over ever longer lags until its correlation has died away."""
     slow, fast, squares = zip(*map(_speeds, halo.components), strict=True)
     low, high = ((speed * KM_PER_S) ** 2 / 2 for speed in (min(slow), max(fast)))
     mean = sum(p.fraction * x for p, x in zip(halo.components, squares, strict=True))

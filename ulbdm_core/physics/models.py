@@ -1,8 +1,13 @@
-"""How each kind of dark matter shows in a channel.
+"""How each kind of dark matter shows in a channel: the paper's Sec. II C.
 
-A channel holds coupling * sum over terms of coefficient * tensor : (gradients of the field).
-The tensor's first `gradients` indices meet the spatial derivatives, the rest the polarisation.
-A complex coefficient multiplies the field's positive-frequency part.
+Every model is linear in the field and its gradients, so a channel holds a sum of `Term`s:
+
+    h = coupling * sum of coefficient * tensor_(i.. a..) d_i .. field_(a..)
+
+d_i is the derivative along axis i, and a.. are the polarisation's indices. A complex coefficient
+multiplies the field's positive-frequency part, on which d/dt is 2 pi i f. Below, f is the Compton
+frequency, n and m are unit vectors along the arms, D_ij = n_i n_j - m_i m_j, and L is an arm's
+light travel time. Fields and masses are in eV, times and lengths in seconds.
 """
 
 import math
@@ -29,7 +34,8 @@ class Term:
 
 @dataclass(frozen=True)
 class Model:
-    """A field and its coupling. `terms` raises `UserError` for a channel that cannot see it."""
+    """A field and its coupling. `terms(channel, frequency, conventions)` gives the response at unit
+    coupling, and raises `UserError` for a channel that cannot see the field."""
 
     name: str
     spin: int
@@ -39,7 +45,13 @@ class Model:
     tabulated: bool = False  # its terms are in proportion to a channel's `response`, if it has one
 
     def amplitude(self, frequency: float, density: float, conventions: Conventions) -> float:
-        """The paper's A in eV, for polarisations whose <e e> has trace 2 spin + 1."""
+        """The field's amplitude A of Eq. 4, in eV, for a local `density` rho in GeV/cm^3:
+
+            A = sqrt(2 rho / ((2 spin + 1) k)) / mass
+
+        The polarisations share rho equally. k is 1, or `spin2_energy_factor` for spin 2. The paper
+        leaves A open; this is ours (docs/method.md, Conventions).
+        """
         energy_factor = conventions.spin2_energy_factor if self.spin == 2 else 1.0
         per_state = density * GEV_PER_CM3 / (2 * self.spin + 1) / energy_factor
         return math.sqrt(2 * per_state) / (PLANCK * frequency)
@@ -59,14 +71,22 @@ def _geometry(channel: Detector, model: str, *quantities: str) -> tuple[Array, A
 
 
 def _arm_tensor(n: Array, m: Array) -> Array:
+    """D_ij = n_i n_j - m_i m_j (Eq. 69)."""
     return np.outer(n, n) - np.outer(m, m)
 
 
 def _kappa(conventions: Conventions) -> float:
+    """kappa = sqrt(4 pi) / M_pl in 1/eV, with the non-reduced Planck mass (below Eq. 62)."""
     return math.sqrt(4 * math.pi) / (conventions.planck_mass * 1e9)
 
 
 def _axion(channel: Detector, frequency: float, conventions: Conventions) -> list[Term]:
+    """The change in phase velocity of circularly polarised light in an axion field a (Eq. 60):
+
+        delta c = g (da/dt) / (2 k)
+
+    k is 2 pi times the light's frequency, and the coupling g is in 1/GeV.
+    """
     if channel.quantity != "delta_c":
         raise UserError(
             f"channels.{channel.name} holds {channel.quantity}, which cannot see the axion. If it "
@@ -77,6 +97,12 @@ def _axion(channel: Detector, frequency: float, conventions: Conventions) -> lis
 
 
 def _beam_splitter(channel: Detector, frequency: float, conventions: Conventions) -> list[Term]:
+    """Strain from a dilaton phi that modulates a beam splitter's thickness l and index (Eq. 66):
+
+        h = (d_e + d_me) kappa phi * sqrt(2) (index - 1/2) l / L
+
+    That holds for a plain Michelson. A channel's `response` table replaces the factor after phi.
+    """
     if channel.response is not None:
         gain = float(np.interp(frequency, *channel.response.T))
     elif channel.beam_splitter is not None:
@@ -93,6 +119,13 @@ def _beam_splitter(channel: Detector, frequency: float, conventions: Conventions
 
 
 def _acceleration(channel: Detector, frequency: float, conventions: Conventions) -> list[Term]:
+    """Strain from mirrors that the gradient of a dilaton phi pushes (Eq. 70):
+
+        h = d_g* kappa / (2 pi^2 f^2) * [sin^2(pi f L) / L * (n - m)_i d_i + D_ij d_i d_j / 2] phi
+
+    In the first term all mirrors move together while the light is under way. In the second, the
+    force differs between the two ends of an arm.
+    """
     n, m, arm = _geometry(channel, "dilaton_acceleration", "strain")
     scale = _kappa(conventions) / (2 * (math.pi * frequency) ** 2)
     light_travel = math.sin(math.pi * frequency * arm) ** 2 / arm
@@ -102,6 +135,17 @@ def _acceleration(channel: Detector, frequency: float, conventions: Conventions)
 def _dark_photon(
     charge: str, channel: Detector, frequency: float, conventions: Conventions
 ) -> list[Term]:
+    """Mirrors of dark charge Q and mass M, pushed by a dark photon field A_i.
+
+    Q is the baryon number ("b"), or that less the lepton number ("bl"). With B_i the integral of
+    A_i over time (Eq. 73), the strain (Eq. 72) and a length between KAGRA's sapphire and silica
+    mirrors (Eq. 76, here in metres) are
+
+        h = epsilon e Q/M * [2 sin^2(pi f L) / L * (n - m)_i B_i + D_ij d_i B_j]
+        h = -epsilon e (Q/M of sapphire - Q/M of silica) * u_i B_i
+
+    where u is n - m for MICH, and (n + m) / 2 for PRCL and SRCL (Eq. 75).
+    """
     n, m, arm = _geometry(channel, f"dark_photon_{charge}", "strain", "mich", "prcl", "srcl")
     per_mass = {kind: getattr(conventions, f"{kind}_{charge}") for kind in ("silica", "sapphire")}
     scale = conventions.elementary_charge / ATOMIC_MASS / (2j * math.pi * frequency)
@@ -115,6 +159,12 @@ def _dark_photon(
 
 
 def _spin2(channel: Detector, frequency: float, conventions: Conventions) -> list[Term]:
+    """Strain from a spin-2 field Phi_ij, which acts like a gravitational wave at rest (Eq. 79):
+
+        h = alpha / (2 M_pl) * sin(2 pi f L) / (2 pi f L) * D_ij Phi_ij
+
+    By default M_pl is the reduced Planck mass.
+    """
     n, m, arm = _geometry(channel, "spin2", "strain")
     mass = conventions.planck_mass * 1e9
     if conventions.spin2_reduced_planck_mass:
@@ -136,7 +186,7 @@ MODELS = {
 
 
 def find_model(name: str) -> Model:
-    """The model of that name."""
+    """The entry of `MODELS` with that name, or a `UserError` that lists the choices."""
     if name not in MODELS:
         raise UserError(f"There is no model {name!r}. Choose from {', '.join(MODELS)}.")
     return MODELS[name]

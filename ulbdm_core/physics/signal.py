@@ -1,11 +1,13 @@
 """The signal of one model in a set of channels, in the form that the fast path uses.
 
-Channel I holds coupling * Re[z_I(t) exp(2 pi i f_b t)], where
+Channel I holds coupling * Re[z_I(t) exp(2 pi i f t)], for a Compton frequency f, where
 
-    z_I(t) = sum over components p of  c[I, p] exp(i m_p angle(t)) phi_p(t),
+    z_I(t) = sum over p of  c[I, p] exp(i m_p angle(t)) phi_p(t).
 
-angle is the sidereal angle and phi_p is Gaussian and stationary. In noise of one-sided PSD S,
-z has white noise of two-sided PSD 2 S, so a stretch dt has the weight dt / (2 S).
+The constants c come from the model, angle is the Earth's sidereal angle, and the components phi_p
+of the field are Gaussian and stationary. In noise of one-sided PSD S, z has white noise of
+two-sided PSD 2 S, so a time dt has the weight dt / (2 S). Ours (docs/method.md, The fast
+statistic).
 """
 
 from dataclasses import dataclass, field
@@ -74,7 +76,7 @@ class Signal:
 
     @cached_property
     def harmonics(self) -> Array:
-        """m_p."""
+        """m_p: how many times each component's antenna pattern turns in a sidereal day."""
         ranks = [order + self.model.spin for order in self._orders]
         return np.concatenate([np.arange(-rank, rank + 1) for rank in ranks])
 
@@ -84,7 +86,8 @@ class Signal:
         return correlation(self.halo, self.model.spin, self._orders)
 
     def coefficients(self, frequency: float) -> Array:
-        """c[I, p] at unit coupling."""
+        """c[I, p] at unit coupling: each term's tensor in the turning basis, times the amplitude A,
+        and times -2 pi i f for each gradient of a plane wave (Eq. 4)."""
         sizes = [2 * (order + self.model.spin) + 1 for order in self._orders]
         first = dict(zip(self._orders, np.cumsum([0, *sizes]), strict=False))
         found = np.zeros((len(self.detectors), sum(sizes)), complex)

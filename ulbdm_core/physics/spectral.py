@@ -1,10 +1,10 @@
 """The field's spectral densities and correlation functions, to fourth order in its gradients.
 
-These are the paper's P, P_i .. P_ijkl and R^c, R^c_i .. R^c_ijkl without the factor A^2 E, for the
-standard halo or any sum of Maxwellians. Each gradient is per light-second, along equatorial axes.
+These are P .. P_ijkl (Eqs. 19 to 23) and R^c .. R^c_ijkl (Eqs. 30 to 34) without the factor A^2 E,
+for any sum of Maxwellians. Each gradient is per light-second, along equatorial axes.
 
 The paper splits each tensor along and across V, with coefficients that cancel as V goes to 0 and
-overflow for a cold stream. Here the same sums are grouped by the number of Kronecker deltas.
+overflow for a cold stream. Here the same sums are grouped by the number j of Kronecker deltas.
 """
 
 import itertools
@@ -22,7 +22,8 @@ from ulbdm_core.physics.units import KM_PER_S
 
 
 def spectral_density(halo: Halo, frequency: float, f: ArrayLike, order: int = 0) -> Array:
-    """The two-sided P at `f` in Hz, for that Compton frequency, with `order` last axes of 3."""
+    """The two-sided P at `f` in Hz (Eqs. 19 to 23), with `order` last axes of 3. It is the halo's
+    mean of (2 pi i frequency v)^order delta(f - frequency (1 + v^2 / 2)) / 4, for f > 0."""
     f = np.asarray(f, float)
     parts = maxwellians(halo, frequency, order)
     speed = np.sqrt(2 * np.maximum(np.abs(f) - frequency, 0) / frequency)
@@ -36,7 +37,8 @@ def spectral_density(halo: Halo, frequency: float, f: ArrayLike, order: int = 0)
 
 
 def correlation_function(halo: Halo, frequency: float, lag: ArrayLike, order: int = 0) -> Array:
-    """R^c at `lag` in seconds, with `order` last axes of 3. R is twice its real part."""
+    """R^c at `lag` in seconds (Eqs. 30 to 34), with `order` last axes of 3. It is the integral of
+    P(f) exp(2 pi i f lag) over f > 0, and the real correlation R is twice its real part."""
     parts = maxwellians(halo, frequency, order)
     cycles = frequency * np.asarray(lag, float)
     carrier = np.exp(2j * np.pi * (cycles % 1))

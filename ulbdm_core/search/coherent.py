@@ -1,8 +1,8 @@
-"""The coherent SNR of one model over a sub-band, with its p-values, thresholds and limits.
+"""The coherent SNR (Eq. 89) of one model over a sub-band, with p-values, thresholds and limits.
 
-Channels are whitened at every frequency but combined with weights that are fixed over a zone, so
-all masses of a zone share one null distribution exactly. The signal's correlation is fixed over a
-narrower cell.
+Channels are whitened at every frequency but combined with weights that are fixed over a *zone*, so
+all masses of a zone share one distribution in noise exactly. A zone is divided into *cells*, whose
+masses share one H but for a shift in frequency.
 """
 
 import math
@@ -28,7 +28,7 @@ _MOST_LOSS_GIVEN = 1e-5  # the same where noise is given, and the dense form is 
 
 
 def _cell_width(data: SubBandData) -> float:
-    """A cold stream's line lies many of its widths above the mass, and moves with it sooner."""
+    """The Hz that one H can serve: less for a cold stream, whose line lies far above the mass."""
     run_scales, low = data.run_scales, data.subband.low
     step = bank_step(run_scales.line, 0.03, low, run_scales.run.span)
     return min(_CELL * low, 0.08 * step / run_scales.line.high)
@@ -59,7 +59,10 @@ def _zones(
 
 
 def _cell(data: SubBandData, zone: Zone, first: int, stop: int, dof: float) -> tuple[Array, Array]:
-    """The SNR and the sensitivity of a cell's masses."""
+    """The SNR and the sensitivity, Tr[(N^-1 H)^2]^(-1/4), of masses `first` to `stop`.
+
+    Noise that is estimated from `dof` values scatters the numerator more, by `inflation`.
+    """
     subband, signal = data.subband, zone.signal
     low, high = subband.low + first * subband.step, subband.low + stop * subband.step
     frequencies = low + subband.step * (np.arange(stop - first) + 0.5)

@@ -1,7 +1,7 @@
-"""The incoherent sum of one model over a sub-band, as an SNR with its own thresholds and limits.
+"""The incoherent sum (Eq. 83) of one model over a sub-band, as an SNR with thresholds and limits.
 
-Segments lie on one grid from the start of the run. Each gives one bin at the middle of the line,
-or as many as the line is wide.
+Segments lie on one grid from the start of the run. Each gives one bin at the middle of the line, or
+as many as the line is wide. With B bins in all, SNR = (d' N^-1 d - B) / sqrt(B).
 """
 
 import math

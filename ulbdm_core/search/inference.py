@@ -27,12 +27,12 @@ class Inference:
 
     @classmethod
     def of(cls, search: SearchConfig, masses: int) -> "Inference":
-        """For a bank of that size."""
+        """The search's settings, with the false-alarm probability shared among so many `masses`."""
         p_single = single_trial_probability(search.false_alarm_probability, masses)
         return cls(p_single, search.confidence, search.limit, search.tails == "gaussian")
 
     def tables(self, distribution: Distribution) -> Tables:
-        """Its answers, ready for many masses."""
+        """A distribution's p-values, threshold and limits, ready for many masses."""
         return Tables(distribution, self.p_single, self.confidence, self.kind)
 
     def coherent_tables(self, zone: Zone, frequency: float, dof: float = np.inf) -> Tables:

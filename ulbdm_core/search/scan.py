@@ -21,7 +21,7 @@ COLUMNS = {
 
 COUPLING_RATIOS = np.geomspace(0.5, 16, 31)  # coupling / sensitivity, for `detection_fraction`
 
-# One row per run of masses that share a distribution. `expected_ratio` is the limit over the
+# One row per zone: masses that share a distribution. `expected_ratio` is the limit over the
 # sensitivity that noise gives at -2, -1, 0, 1 and 2 sigma.
 ZONE = np.dtype(
     [

@@ -39,7 +39,7 @@ class SubBandData:
 
     @cached_property
     def spectra(self) -> Spectra:
-        """The channels' long FFTs."""
+        """The channels' long FFTs, as the numerator takes them."""
         grid = self.grid
         return Spectra(
             [channel.spectra for channel in self.channels],

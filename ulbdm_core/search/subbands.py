@@ -35,7 +35,7 @@ class SubBand:
 
     @property
     def step(self) -> float:
-        """Hz between masses."""
+        """The Hz from one mass to the next."""
         return (self.high - self.low) / self.count
 
     @property
@@ -60,7 +60,7 @@ class RunTimes:
 
     @classmethod
     def of(cls, live: Sequence[Sequence[tuple[float, float]]]) -> "RunTimes":
-        """From each channel's live times."""
+        """From each channel's ascending GPS intervals of live data."""
         lengths = [np.diff(times).ravel() for times in live]
         start, end = min(times[0][0] for times in live), max(times[-1][1] for times in live)
         stretch = min(float(each @ each / each.sum()) for each in lengths)
@@ -89,7 +89,7 @@ class RunScales:
         return max(self.run.span + faded, 2.001 * faded)
 
     def noise_scales(self, frequency: float) -> NoiseScales:
-        """Windows that hold about 40 times the signal's modes, and at least 128 values."""
+        """Windows for the noise that hold about 40 times a signal's modes, or at least 128."""
         run, extent = self.run, self.line.extent(frequency)
         # A channel that is live for a moment of a long run must make do with fewer values.
         spacing = min(1 / run.live, _SAMPLES / run.span / 256)
@@ -114,6 +114,7 @@ class RunScales:
         )
 
     def _needs(self, low: float, high: float, scales: NoiseScales) -> tuple[float, float]:
+        """The range in Hz that the numerator and the noise estimate read for those masses."""
         noise = scales.signal / 2 + scales.hole + scales.side
         sidebands, reach = self.line.extent(0.0), self.reach(high)
         bottom = low - kernel_margin(self.line, low, reach)[0] - sidebands

@@ -24,10 +24,11 @@ _PLASTIC = 1.324717957244746  # its inverse powers fill a square evenly
 
 @dataclass(frozen=True, eq=False)
 class Field:
-    """The paper's E / A = Re sum of amplitude exp(2 pi i f_b ((1 + shift) t - velocity . x)).
+    """Eq. 4 over A: Re sum of amplitude exp(2 pi i f ((1 + shift) t - velocity . x)).
 
-    `velocities` is (n, 3), in units of c along equatorial axes. `amplitudes` is (n, 3^spin) and
-    includes the polarisation. The field is Gaussian over `cycles` periods of f_b.
+    f is the Compton frequency, and shift = v^2 / 2 (Eq. 5). `velocities` is (n, 3), in units of c
+    along equatorial axes. `amplitudes` is (n, 3^spin) and includes the polarisation. The field is
+    Gaussian over `cycles` periods of f.
     """
 
     shifts: Array

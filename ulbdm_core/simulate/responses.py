@@ -1,7 +1,7 @@
-"""Each model's h(t) for single plane waves, from the paper's formulas in the time domain.
+"""Each model's h(t) for single plane waves, from the formulas of Sec. II C in the time domain.
 
-The search derives its responses elsewhere and in another way, so that each can check the other.
-Fields and masses are in eV; times, and lengths unless they say otherwise, in seconds.
+The search derives its responses in another way, so that each can check the other; the symbols are
+explained there, in `physics.models`. Fields and masses are in eV, times and lengths in seconds.
 """
 
 import math
@@ -65,12 +65,14 @@ class _Scene:
 
 
 def _axion(scene: _Scene) -> Array:
+    """delta c = g (da/dt) / (2 k) (Eq. 60)."""
     scene.require(scene.channel.quantity == "delta_c", "`quantity: delta_c`")
     k = 2 * math.pi * SPEED_OF_LIGHT / scene.channel.wavelength
     return 1e-9 * scene.d_dt() * scene.value(1) / (2 * k)
 
 
 def _dilaton_beamsplitter(scene: _Scene) -> Array:
+    """h = sqrt(2) (index - 1/2) l / L * kappa phi (Eq. 66), or a table's value * kappa phi."""
     channel = scene.channel
     if channel.response is not None:
         table, gains = channel.response.T
@@ -87,6 +89,7 @@ def _dilaton_beamsplitter(scene: _Scene) -> Array:
 
 
 def _dilaton_acceleration(scene: _Scene) -> Array:
+    """h = kappa / (2 pi^2 f^2) [sin^2(pi f L) / L (n - m).grad + D:grad grad / 2] phi (Eq. 70)."""
     n, m, length = scene.arms("strain")
     pi_f = math.pi * scene.frequency
     light_travel = math.sin(pi_f * length) ** 2 / (pi_f**2 * length) * scene.d_dx(n - m)
@@ -95,6 +98,8 @@ def _dilaton_acceleration(scene: _Scene) -> Array:
 
 
 def _dark_photon(charge: str, scene: _Scene) -> Array:
+    """h = e Q/M [2 sin^2(pi f L) / L (n - m).B + D:grad B] in the strain (Eq. 72), and -e
+    (difference in Q/M) u.B in KAGRA's auxiliary lengths (Eq. 76)."""
     n, m, length = scene.arms("strain", "mich", "prcl", "srcl")
     conventions, quantity = scene.signal.conventions, scene.channel.quantity
 
@@ -113,6 +118,7 @@ def _dark_photon(charge: str, scene: _Scene) -> Array:
 
 
 def _spin2(scene: _Scene) -> Array:
+    """h = sin(2 pi f L) / (2 pi f L) * D:Phi / (2 M_pl) (Eq. 79)."""
     n, m, length = scene.arms("strain")
     conventions = scene.signal.conventions
     planck_mass = 1e9 * conventions.planck_mass

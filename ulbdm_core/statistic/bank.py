@@ -1,8 +1,9 @@
-"""How far apart the masses of a bank may be.
+"""How far apart the masses of a bank may be. Eq. 113 gives the scale; the step is ours.
 
-The paper's loss L at an offset d in frequency is the mean of 1 - cos(2 pi d lag), weighted by
-|H|^2 over all pairs of times. Two bounds on it hold for any gaps and any noise, so the bank can be
-laid before the data are read: an endless unbroken run, and two instants one span apart.
+A signal that is d Hz off a mass loses the share L of its SNR (Eq. 111): the mean of 1 - cos(2 pi d
+lag), weighted by |H|^2 over all pairs of times. Two bounds on L hold for any gaps and any noise, so
+the bank can be laid before the data are read: that of an endless unbroken run, and sin^2(pi d
+span), that of two instants one span apart (docs/method.md, The bank).
 """
 
 import math

@@ -1,15 +1,8 @@
-"""The statistic as the paper writes it: matrices over bins and segments, and quadratic forms.
+"""The statistic as the paper writes it (Sec. III): matrices over bins, and quadratic forms.
 
-    signal = Signal(find_model("dark_photon_b"), (detector("H1"), detector("L1")))
-    live = [(1260000000, 1260040000), (1260050000, 1260100000)]
-    segments = cut_segments("H1", live, 400) + cut_segments("L1", live, 400)
-    bins = line_bins(segments, 100.0)
-    H = signal_covariance(signal, 100.0, bins)
-    N = noise_covariance(bins, psd=1e-23**2)
-    sensitivity(H, N)
-    coherent_snr(fourier_data(bins, {"H1": hanford, "L1": livingston}), H, N)
-
-Time goes as the cube of the number of bins and memory as its square, which suits a few thousand.
+d is the data in the Fourier bins of all segments, N its covariance in noise, and H that of a signal
+of unit coupling. A prime is the conjugate transpose. `ulbdm_core.dense` has an example. Time goes
+as the cube of the number of bins and memory as its square, which suits a few thousand.
 """
 
 import warnings
@@ -40,9 +33,10 @@ def signal_covariance(
     particles: int = 20_000,
     seed: int = 0,
 ) -> Array:
-    """The paper's H: <d d^H> of a signal of unit coupling, for a Compton frequency in Hz.
+    """H = <d d'> for a signal of unit coupling (Eq. 3), at a Compton frequency in Hz.
 
-    "integral" is for Maxwellians, and "short" its closed form for segments far shorter than the
+    Each model's terms, contracted with the field's covariance C, give Eqs. 61, 67, 71, 74, 77 and
+    80. "integral" is for Maxwellians, and "short" its closed form for segments far shorter than the
     coherence time. "monte_carlo" is for any halo: it draws `particles` from each Maxwellian, and
     takes sampled velocities and polarisations as they are.
 
@@ -90,7 +84,7 @@ def _responses(signal: Signal, frequency: float, bins: Bins) -> dict[int, Array]
 
 
 def noise_covariance(bins: Bins, psd: Psd | Mapping[str, Psd] | Array) -> Array:
-    """The paper's N, from a one-sided PSD (the square of an ASD; the paper's is half of it).
+    """N = <d d'> in noise (Sec. III), from a one-sided PSD, which is twice the paper's P_n.
 
     `psd` is a number, a function of frequency, a dictionary of either by channel, or an array with
     one value for each bin. It must change little over the bins that a window mixes. A boxcar gives
@@ -115,7 +109,10 @@ def noise_covariance(bins: Bins, psd: Psd | Mapping[str, Psd] | Array) -> Array:
 
 
 def coherent_snr(data: ArrayLike, signal: Array, noise: Array) -> Array:
-    """The paper's rho, from d, H and N. Earlier axes of `data` may hold realisations."""
+    """The coherent SNR (Eq. 89) from d, H and N. Earlier axes of `data` may hold realisations.
+
+    rho = (d' N^-1 H N^-1 d - Tr[N^-1 H]) / sqrt(Tr[(N^-1 H)^2])
+    """
     root = _root(noise)
     white, kernel = _white_data(data, root), _white_matrix(signal, root)
     form = np.sum(white.conj() * (white @ kernel.T), axis=-1).real
@@ -123,7 +120,7 @@ def coherent_snr(data: ArrayLike, signal: Array, noise: Array) -> Array:
 
 
 def incoherent_sum(data: ArrayLike, noise: Array) -> Array:
-    """The paper's rho_inc = 2 d^H N^-1 d.
+    """The conventional statistic, rho_inc = 2 d' N^-1 d (Eq. 83).
 
     `incoherent_distribution` describes (rho_inc / 2 - bins) / sqrt(bins).
     """
@@ -131,7 +128,7 @@ def incoherent_sum(data: ArrayLike, noise: Array) -> Array:
 
 
 def sensitivity(signal: Array, noise: Array) -> float:
-    """The paper's epsilon_th, the coupling at which the mean coherent SNR is 1, from H and N."""
+    """The coupling at which the mean SNR is 1: Tr[(N^-1 H)^2]^(-1/4) (Eqs. 94 and 103)."""
     return float(np.linalg.norm(_white_matrix(signal, _root(noise))) ** -0.5)
 
 
@@ -141,7 +138,9 @@ def eigenvalues(signal: Array, noise: Array) -> Array:
 
 
 def mismatch(signal: Array, other: Array, noise: Array) -> float:
-    """The paper's L: the share of the mean SNR that is lost by searching with another H.
+    """The share of the mean SNR that is lost by searching for H with another matrix K (Eq. 110):
+
+        L = 1 - Tr[N^-1 H N^-1 K] / sqrt(Tr[(N^-1 H)^2] Tr[(N^-1 K)^2])
 
     Both must be for the same bins. They may differ in mass, model or halo.
     """

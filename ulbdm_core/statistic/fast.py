@@ -1,9 +1,13 @@
-"""The numerator d' N^-1 H N^-1 d for a whole run of masses, from each channel's long FFT.
+"""The numerator d' N^-1 H N^-1 d of Eq. 89 for many masses at once, without any matrix H.
 
-With X_p(f) the transform of the data times component p's antenna pattern, the numerator is the
-integral over f of  sum_k X' G_k X (f)  times g_k's line shape at f - f_b. That correlation is done
-in the lag domain, on short overlapping blocks of the spectrum, and a chirp transform lands it on
-the bank.
+Let X_p(F) be the FFT, over the whole run, of the noise-weighted data times the antenna pattern of
+the field's component p. With the G_k and g_k of `physics.components`, at a Compton frequency f,
+
+    d' N^-1 H N^-1 d = sum over k of the integral over F of  X(F)' G_k X(F) * shape_k(F - f)
+
+where shape_k is the line shape whose Fourier transform is g_k. This correlation is done as a
+product in lag, on short overlapping blocks of the spectrum, and a chirp transform evaluates it at
+the bank's masses. Ours (docs/method.md, The fast statistic).
 """
 
 import math
@@ -30,10 +34,11 @@ _LOUD = 1e4  # times the noise: beyond it single precision would spoil a block's
 
 @dataclass(frozen=True, eq=False)
 class Spectra:
-    """`values[I][m + 2]` is the transform of whitened channel I times exp(-i m rate t).
+    """The long FFTs: `values[I][m + 2]` is that of whitened channel I times exp(-i m rate t), where
+    rate is the Earth's rotation in rad/s.
 
-    Bin b is at `origin` + b / `period` Hz. The period holds the run and the fading kernel, whose
-    lags count in full up to `reach` seconds.
+    Bin b is at `origin` + b / `period` Hz. The period holds the run and the lags of the signal's
+    correlation, or kernel, which counts in full up to `reach` seconds and then fades.
     """
 
     values: Sequence[Sequence[Array]]
@@ -114,9 +119,9 @@ def _correlate(blocks: Array, kernel: Array, offsets: Array, step: float, count:
 def numerators(
     spectra: Spectra, signal: Signal, coefficients: Array, frequency: float, bank: Bank
 ) -> Array:
-    """The numerator at the `bank`'s (first frequency, step, count), with H taken at `frequency`.
+    """d' N^-1 H N^-1 d at each mass of the `bank`, with the shape of H taken at `frequency`.
 
-    `coefficients` carry each channel's 1 / sqrt(2 PSD), and a scale that keeps the result near 1.
+    `coefficients` are the signal's c[I, p] over sqrt(2 PSD), scaled to keep the result near 1.
     """
     line, correlation = line_of(signal.halo), signal.correlation
     # From here on a bin is a group of the FFT's, and `period` is the inverse of its width.

@@ -19,7 +19,7 @@ _LARGEST = 1e24  # SNR in a table
 
 
 def single_trial_probability(false_alarm_probability: float, trials: float) -> float:
-    """The p-value per mass at which `trials` independent masses have that false-alarm probability.
+    """The p-value per mass, 1 - (1 - false_alarm_probability)^(1 / trials), of a bank's threshold.
 
     Neighbouring masses are correlated, so the bank's true probability is at most the one asked for.
     """
@@ -44,8 +44,10 @@ def upper_limit(
 ) -> Array:
     """The largest mu that an observed SNR allows; the coupling is sensitivity * sqrt(mu).
 
-    "neyman" is the paper's limit, cdf(snr, mu) = 1 - confidence, and 0 where that has no solution.
-    "cls" solves cdf(snr, mu) = (1 - confidence) cdf(snr, 0), and is always positive. The Gaussian
+        "neyman":  cdf(snr, mu) = 1 - confidence                  (Eq. 92, from the lowest SNR)
+        "cls":     cdf(snr, mu) = (1 - confidence) cdf(snr, 0)    (ours: docs/method.md, Departures)
+
+    The first is 0 where it has no solution; the second is always positive. The Gaussian
     approximation gives inf where there are too few modes for it to exclude anything.
     """
     check_limit(confidence, kind)

@@ -1,4 +1,4 @@
-"""The eigenvalues of N^-1 H, from which every probability follows."""
+"""The eigenvalues of N^-1 H, or modes, which settle every probability (see `tails`)."""
 
 import math
 from collections.abc import Callable
@@ -74,11 +74,11 @@ def _lanczos(multiply: Callable[[Array], Array], start: Array, steps: int) -> tu
 def eigenvalues(
     exposure: Exposure, signal: Signal, coefficients: Array, frequency: float, variance: float
 ) -> tuple[Array, Array]:
-    """Eigenvalues, in units of sqrt(Tr[(N^-1 H)^2]), and how often each occurs.
+    """The eigenvalues, in units of sqrt(Tr[(N^-1 H)^2]), and how often each occurs.
 
-    `extent` is the line's width in Hz and `traces` the exact first and second trace. A long run has
-    too many modes to diagonalise; a Gauss rule from seeded random probes, scaled to those traces,
-    stands in for them.
+    `coefficients` are scaled so that Tr[N^-1 H] is 1; `variance` is then Tr[(N^-1 H)^2]. A long run
+    has too many modes to diagonalise, so Lanczos quadrature with seeded random probes, scaled to
+    those two traces, stands in for them. Ours (docs/method.md, Probabilities).
     """
     harmonics, correlation = signal.harmonics, signal.correlation
     coefficients, modes = coefficients / variance**0.25, 1 / variance

@@ -1,4 +1,4 @@
-"""The paper's Monte Carlo thresholds and upper limits, to set beside the exact ones.
+"""Thresholds and upper limits by Monte Carlo, as in Sec. III B, to set beside the exact ones.
 
 The paper draws d and forms the statistic. In the eigenvectors of N^-1 H that is a draw of one gamma
 variable for each mode, which is what these do. They ignore a distribution's `gaussian`.
@@ -42,7 +42,7 @@ def _require(probability: float, draws: int) -> None:
 def monte_carlo_threshold(
     distribution: Distribution, p: ArrayLike, draws: int = 1_000_000, seed: int = 0
 ) -> Array:
-    """The SNR that a share `p` of draws of noise exceed."""
+    """The SNR that a share `p` of draws of noise exceed (Eq. 91)."""
     p = np.asarray(p, float)
     if not np.all((p > 0) & (p < 1)):
         raise UserError(f"A false-alarm probability must lie between 0 and 1, not {p}.")

@@ -1,4 +1,4 @@
-"""The paper's incoherent sum, for all frequencies of a sub-band at once."""
+"""The incoherent sum 2 d' N^-1 d (Eq. 83), for all frequencies of a sub-band at once."""
 
 import numpy as np
 from scipy import fft, special
@@ -54,9 +54,12 @@ def captured(
     bins: tuple[float, int],
     rate: float,
 ) -> Array:
-    """For each channel's `lag_window`, the part of the components' power that falls in a segment's
-    `bins`: (Hz from the mass to their middle, count). It takes the place of the components'
-    correlation at no lag in Tr[N^-1 H]."""
+    """The part of the field's correlation matrix that a segment's Fourier bins catch, per channel.
+
+    It is the integral over lag of the correlation, times the channel's `lag_window`, times the sum
+    of the bins' phases, and replaces the correlation at no lag in Tr[N^-1 H]. `bins` is (Hz from
+    the mass to their middle, count). Ours (docs/method.md, The incoherent sum).
+    """
     (middle, count), parts = bins, windows.shape[1] - 1
     steps = parts * max(4, _LAGS // parts)
     shares = np.linspace(-1, 1, 2 * steps + 1)

@@ -1,10 +1,13 @@
 """The exact distribution of a quadratic statistic, with and without a signal.
 
-    distribution = coherent_distribution(eigenvalues)      # of N^-1 H
-    threshold = distribution.threshold(1e-10)
-    distribution.detection_fraction(mu=12.0, threshold=threshold)
+The data are Gaussian with covariance N + coupling^2 H (Eq. 81). With lambda_k the eigenvalues of
+N^-1 H, and E_k independent exponential variables of mean 1, it follows that
 
-mu = (coupling / sensitivity)^2 is the mean SNR.
+    d' N^-1 H N^-1 d = sum of lambda_k (1 + coupling^2 lambda_k) E_k     (coherent)
+    d' N^-1 d        = sum of (1 + coupling^2 lambda_k) E_k              (incoherent)
+
+A signal's strength is given as its mean SNR, mu = (coupling / sensitivity)^2 (Eq. 94). The paper
+draws from these distributions; the exact tails are ours (docs/method.md, Probabilities).
 """
 
 import math
@@ -28,12 +31,14 @@ _NODES = 9  # weighted eigenvalues that stand for all the others
 
 @dataclass(frozen=True, eq=False)
 class Distribution:
-    """Of the SNR of Q = sum_k (noise[k] + mu c signal[k]) Gamma(counts[k]).
+    """The distribution of the SNR of Q = sum over k of (noise[k] + mu c signal[k])
+    Gamma(counts[k]).
 
-    Where the noise level is an independent estimate from M = `noise_dof` complex samples, the
-    search sees R = Q (M - 1) / Gamma(M); else R = Q. The SNR is R less its mean in noise, in units
-    of its standard deviation in noise, and c is such that the mean SNR is mu. `gaussian` puts the
-    paper's normal approximation in place of the exact tails.
+    Gamma(n) is the sum of n exponential variables: a mode that occurs n times. Where the noise
+    level is an independent estimate from M = `noise_dof` complex samples, the search sees R = Q (M
+    - 1) / Gamma(M); else R = Q. The SNR is R less its mean in noise, in units of its standard
+    deviation in noise, sd0[R], and c is such that the mean SNR is mu. `gaussian` puts the normal
+    approximation of Eqs. 93 to 95 in place of the exact tails.
 
     Methods broadcast their arguments, and return a scalar for scalars.
     """
@@ -64,7 +69,7 @@ class Distribution:
 
     @cached_property
     def effective_modes(self) -> float:
-        """N_eff, the squared mean of Q in noise over its variance."""
+        """The number of equal modes that would scatter as Q does in noise: mean^2 / variance."""
         return float(1 / (self._shares**2 @ self.counts))
 
     @cached_property
@@ -79,7 +84,7 @@ class Distribution:
 
     @cached_property
     def variance_terms(self) -> tuple[float, float]:
-        """a and b in Var[snr] = 1 + a mu + b mu^2."""
+        """a and b in Var[snr] = 1 + a mu + b mu^2, which for known noise is Eq. 95."""
         spread = 1 / (self.noise_dof - 2)
         cross, square = np.array([self._shares, self._gains]) @ (self._gains * self.counts)
         return (
@@ -139,7 +144,7 @@ class Distribution:
         return special.ndtr(-self.score(threshold, mu))
 
     def threshold(self, p: ArrayLike) -> Array:
-        """The SNR that noise alone exceeds with probability `p`, the paper's rho_th."""
+        """The SNR that noise alone exceeds with probability `p`: rho_th of Eq. 91."""
         p = np.asarray(p, float)
         if not np.all((p > 0) & (p < 1)):
             raise UserError(f"A false-alarm probability must lie between 0 and 1, not {p}.")
@@ -176,10 +181,10 @@ def _clean_spectrum(eigenvalues: ArrayLike, counts: ArrayLike | None) -> tuple[A
 
 
 def _compress(values: Array, counts: Array) -> tuple[Array, Array]:
-    """The top of a clean spectrum as it is, and a Gauss rule for the rest.
+    """A dozen weighted eigenvalues that stand for thousands: the largest, and a Gauss rule.
 
-    The rule is in sqrt(value), for the measure count * value. It keeps the traces of the first
-    nine powers, and spends more nodes on the small values, which shape the lower tail.
+    The rule is in sqrt(value), for the measure count * value. It keeps the traces of the first nine
+    powers, and spends more nodes on the small values, which shape the lower tail.
     """
     if len(values) <= _KEPT + _NODES:
         return values, counts
@@ -215,7 +220,7 @@ def coherent_distribution(
     noise_dof: float = math.inf,
     gaussian: bool = False,
 ) -> Distribution:
-    """Of the coherent SNR, from the eigenvalues of N^-1 H on any scale.
+    """The distribution of the coherent SNR (Eq. 89), from the eigenvalues of N^-1 H on any scale.
 
     `counts` says how often each occurs, and need not be whole.
     """
@@ -230,7 +235,7 @@ def incoherent_distribution(
     noise_dof: float = math.inf,
     gaussian: bool = False,
 ) -> Distribution:
-    """Of the incoherent sum over `bins` Fourier bins, as the SNR (sum / 2 - bins) / sqrt(bins).
+    """The distribution of (rho_inc / 2 - bins) / sqrt(bins), for Eq. 83 over `bins` Fourier bins.
 
     The eigenvalues are those of N^-1 H within these bins, on any scale. Zeros may be left out; if
     there are more than `bins`, the smallest are.

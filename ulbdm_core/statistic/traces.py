@@ -1,4 +1,13 @@
-"""Tr[N^-1 H] and Tr[(N^-1 H)^2] from the channels' weights, at a cost linear in the span."""
+"""Tr[N^-1 H] and Tr[(N^-1 H)^2], the mean and variance in noise of the numerator of Eq. 89.
+
+With w_I(t) the weight of channel I in a bin of time, and H_IJ(t, t') the signal's covariance,
+
+    Tr[N^-1 H]     = sum over I, t         of w_I(t) H_II(t, t)
+    Tr[(N^-1 H)^2] = sum over I, J, t, t'  of w_I(t) w_J(t') |H_IJ(t, t')|^2
+
+The second is Eq. 102 for noise that changes in time. H depends only on the lag and on harmonics of
+the sidereal angle, so FFTs of the weights give both at a cost linear in the span.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -16,8 +25,8 @@ _BLOCK = 2048  # bins whose correlations are taken together, within the cache
 class Exposure:
     """Weighted live seconds of each channel in even bins of time: `seconds` is (channels, bins).
 
-    The sidereal angle is `rate` * time, with time 0 at the FFT's origin and `first` the centre of
-    bin 0. Correlations beyond `reach` seconds are left out.
+    Bins last `step` seconds, and the first is centred `first` seconds after the long FFT's start.
+    Since then the Earth has turned by `rate` * time. Lags beyond `reach` seconds are left out.
     """
 
     seconds: Array
@@ -28,7 +37,7 @@ class Exposure:
 
     @property
     def times(self) -> Array:
-        """The bins' centres."""
+        """The bins' centres, in seconds from the long FFT's start."""
         return self.first + self.step * np.arange(self.seconds.shape[1])
 
     @cached_property

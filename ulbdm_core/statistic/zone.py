@@ -1,7 +1,6 @@
-"""The coherent SNR's normalisation and distribution over a few per cent in mass.
+"""The traces and eigenvalues of N^-1 H over a zone: masses that share their channel weights.
 
-Both are smooth in mass once the channels' relative weights are fixed, so they are computed at the
-ends and the middle of the zone and interpolated.
+They are smooth in mass, so they are computed at the zone's ends and middle and interpolated.
 """
 
 import math
@@ -32,7 +31,7 @@ class Zone:
     high: float
 
     def coefficients(self, frequency: float) -> Array:
-        """The signal's, over each channel's sqrt(2 psd) and turned to time 0."""
+        """The signal's c[I, p] over each channel's sqrt(2 psd), with the Earth as at time 0."""
         turn = np.exp(1j * self.angle * self.signal.harmonics)
         scale = self.signal.table_gains(np.array([frequency])) * np.sqrt(2 * self.psd)[:, None]
         return self.signal.coefficients(frequency) * turn / scale
