@@ -1,4 +1,4 @@
-"""Plant signals and lines in baseband data, and see what the whole search makes of them."""
+"""Plant signals and lines in heterodyned data, and see what the whole search makes of them."""
 
 import math
 from dataclasses import dataclass, replace

@@ -1,4 +1,4 @@
-"""Baseband runs with planted signals and lines, searched simply, as input for the follow-up."""
+"""Heterodyned runs with planted signals and lines, searched simply, as input for the follow-up."""
 
 from dataclasses import dataclass, field
 

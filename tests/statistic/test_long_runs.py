@@ -28,7 +28,7 @@ def test_sums_over_blocks_equal_the_plain_sums(bins, lags):
 
 
 @pytest.mark.slow
-def test_pieces_of_a_run_give_the_skewness_of_the_whole(monkeypatch):
+def test_blocks_of_a_run_give_the_skewness_of_the_whole(monkeypatch):
     """Five years at 1500 Hz, with gaps and a drifting level. An error of 5 % in the skewness would
     move a threshold at p = 1e-10 by 0.002."""
     rng, signal = np.random.default_rng(0), ulbdm.make_signal("dark_photon_b", ["H1", "L1"])

@@ -62,7 +62,7 @@ def _geometry(channel: Detector, model: str, *quantities: str) -> tuple[Array, A
     if channel.quantity not in quantities:
         raise UserError(
             f"channels.{channel.name} holds {channel.quantity}, and {model} shows only in "
-            f"{', '.join(quantities)}. Search that model and that channel in separate runs."
+            f"{', '.join(quantities)}. Search that model and that channel separately."
         )
     if channel.site is None:
         raise UserError(f"channels.{channel.name} needs a `geometry` to see {model}.")

@@ -36,7 +36,7 @@ def _check_response(name: str, response: Array, low: float, high: float) -> None
     if inside.min() <= 0 <= inside.max():
         raise UserError(
             f"channels.{name}.response reaches zero between {low:g} and {high:g} Hz, where the "
-            "channel is blind. Search the two sides in separate runs."
+            "channel is blind. Search the two sides separately."
         )
 
 
