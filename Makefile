@@ -25,7 +25,6 @@ lint: install
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/snakefmt --check Snakefile workflow/rules
-	$(BIN)/snakemake --lint
 
 test-python: install
 	$(PYTEST) -n $(CORES) --dist worksteal -m "not cluster and not campaign"

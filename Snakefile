@@ -4,15 +4,20 @@
 #   snakemake --cores 8 --configfile search.yaml
 #   snakemake --profile slurm --configfile search.yaml
 
+import sys
 from pathlib import Path
 
 from snakemake.utils import min_version
 
-from ulbdm_core.workflow.snakefile import Search
+from ulbdm_core.workflow.controller import SNAPSHOT, Controller
 
 min_version("9.27")
 
-search = Search(workflow, default=Path(workflow.basedir, "config", "demo.yaml"))
+search = Controller(workflow, default=Path(workflow.basedir, "config", "demo.yaml"))
+
+
+envvars:
+    SNAPSHOT,
 
 
 include: "workflow/rules/common.smk"
@@ -26,16 +31,20 @@ rule all:
     default_target: True
     input:
         rules.write_report.output,
-        band_files,
+        rules.gather_bands.output,
+        search.paths("bands"),
+        search.settings["search"],
+        CAMPAIGN,
 
 
+# Hooks only warn and inform. With --no-hooks the results are the same.
 onstart:
-    search.start()
+    check_before_start()
 
 
 onsuccess:
-    search.succeed()
+    search.tell_at_exit(sys.stdout)
 
 
 onerror:
-    search.fail()
+    search.tell_at_exit(sys.stderr)

@@ -8,10 +8,10 @@ from benchmarks.inputs import SITES, o3a_channel, planned
 from benchmarks.measure import Usage, fft_floor, in_fresh_process
 from ulbdm_core.bands.cost import band_cost
 from ulbdm_core.bands.jobs import condition_chunk, index_store, search_band
-from ulbdm_core.bands.paths import store_path
 from ulbdm_core.bands.plan import Plan
 from ulbdm_core.config.root import Config
 from ulbdm_core.errors import UserError
+from ulbdm_core.paths import store_path
 from ulbdm_core.store.index import open_store, read_accounts
 
 MODELS = ("dark_photon_b", "dilaton_acceleration", "spin2")

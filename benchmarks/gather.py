@@ -25,10 +25,10 @@ from scipy import special
 
 from benchmarks.measure import peak_memory_mb
 from ulbdm_core.bands.band_file import NOISE, BandResult, write_band
-from ulbdm_core.bands.paths import band_path
-from ulbdm_core.bands.plan_file import Band, Plan
+from ulbdm_core.bands.plan import Band, Plan
 from ulbdm_core.config.root import Config
 from ulbdm_core.followup import CANDIDATE_COLUMNS
+from ulbdm_core.paths import band_path
 from ulbdm_core.physics.models import MODELS
 from ulbdm_core.physics.units import PLANCK
 from ulbdm_core.search.design import Design

@@ -7,5 +7,8 @@ executor: slurm
 jobs: 200 # in the queue at once
 retries: 2
 latency-wait: 60 # seconds for a file to show on a network file system
-# squeue needs no accounting. Where Slurm forgets jobs too soon for it, the plugin turns to sacct.
-slurm-status-command: squeue
+# sacct where there is accounting, and else squeue.
+__use_yte__: true
+__definitions__:
+  - from ulbdm_core.workflow.slurm import status_command
+slurm-status-command: ?status_command()

@@ -10,13 +10,15 @@ import numpy as np
 from scipy import ndimage, special
 
 from ulbdm_core.bands.band_file import NOISE, BandResult, write_band
-from ulbdm_core.bands.paths import band_path
-from ulbdm_core.bands.plan_file import Band, Plan
+from ulbdm_core.bands.plan import Band, Plan
 from ulbdm_core.config.root import Config
+from ulbdm_core.paths import band_path
 from ulbdm_core.search.design import Design
 from ulbdm_core.search.scan import COLUMNS, COUPLING_RATIOS, ZONE, Scan
 from ulbdm_core.search.subbands import RunTimes, SubBand
 from ulbdm_core.store.layout import Layout
+from ulbdm_core.store.manifest import Manifest
+from ulbdm_core.store.selection import Selection
 
 EV_PER_HZ = 4.135667696923859e-15
 THRESHOLD = 5.5
@@ -149,7 +151,12 @@ def fake_run(output, masses=12000, bands=4, low=100.0, high=200.0, search=(), **
         Band(a, b, subband.below(b) - subband.below(a), (0, 1), f"origin {a}")
         for a, b in pairwise(edges)
     )
-    plan = Plan({}, design, (), "store", planned, len(config.search.models))
+    plan = Plan(
+        Selection(Path(), Manifest(layout, (low, high), {}), {}),
+        design,
+        planned,
+        len(config.search.models),
+    )
     return FakeRun(config, plan, make_columns(subband.frequencies, correlated_noise(masses, 0)), [])
 
 

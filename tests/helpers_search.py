@@ -8,15 +8,15 @@ from helpers_inputs import write_gwpy
 import ulbdm_core as ulbdm
 from ulbdm_core import dense
 from ulbdm_core.bands.jobs import condition_chunk, index_store, search_band
-from ulbdm_core.bands.plan import make_plan
 from ulbdm_core.config.load import parse_config
+from ulbdm_core.progress.stages import begin, checked_plan, create_store
 from ulbdm_core.results.gather import gather
 from ulbdm_core.simulate.noise import coloured_noise, drifting_level, glitches, switch
 from ulbdm_core.simulate.waves import plane_waves
-from ulbdm_core.strain.inventory import take_inventory
 
 START = 1260000000
 ASD = 1e-23
+_SECTIONS = ("conditioning", "halo", "limits", "store", "time")
 
 
 def live_times(series):
@@ -127,23 +127,36 @@ def signal_of(case):
 
 def run_jobs(output, channels, model="dark_photon_b", **search):
     """The workflow's jobs, one after the other in this process."""
-    sections = {key: search.pop(key) for key in ("conditioning", "halo", "limits") if key in search}
+    sections = {key: search.pop(key) for key in _SECTIONS if key in search}
     search = {"models": [model], **search}
     config = parse_config(
         {"output": str(output), "channels": channels, "search": search, **sections}
     )
-    plan = plan_of(config)
-    for index in range(len(plan.chunks)):
-        condition_chunk(config, plan, index)
-    index_store(config, plan)
-    for index in range(len(plan.bands)):
-        search_band(config, plan, index)
-    gather(config, plan)
+    compute(config)
     return ulbdm.load_results(output / model)
 
 
-def plan_of(config):
-    return make_plan(config, {name: take_inventory(name, c) for name, c in config.channels.items()})
+def fill_store(config):
+    """The jobs up to the index. Gives the plan, and the names of the chunks that were made."""
+    plan = checked_plan(config)
+    store = plan.store
+    absent = [chunk.name for chunk in store.chunks if not chunk.path(store.folder).exists()]
+    if absent:
+        create_store(config, plan)
+    for name in absent:
+        condition_chunk(plan, store.recipes[name])
+    begin(config, plan, "search")
+    index_store(config, plan)
+    return plan, absent
+
+
+def compute(config):
+    """All jobs but the report. Gives the names of the chunks that were made."""
+    plan, made = fill_store(config)
+    for index in range(len(plan.bands)):
+        search_band(config, plan, index)
+    gather(config, plan)
+    return made
 
 
 def write_channels(folder, data, **keys):

@@ -13,12 +13,10 @@ from pathlib import Path
 import h5py
 import numpy as np
 import yaml
+from helpers_search import compute
 
-from ulbdm_core.bands.jobs import condition_chunk, index_store, search_band
-from ulbdm_core.bands.paths import band_path
 from ulbdm_core.config.load import parse_config
-from ulbdm_core.workflow.planning import plan_run
-from ulbdm_core.workflow.summaries import make_results
+from ulbdm_core.paths import band_path
 
 ROOT = Path(__file__).resolve().parents[1]
 MODEL = "dark_photon_b"
@@ -72,19 +70,12 @@ class Folder:
 
     def compute(self):
         """Everything but the report, by the library alone."""
-        config = self.config
-        plan = plan_run(config)
-        for index in range(len(plan.chunks)):
-            condition_chunk(config, plan, index)
-        index_store(config, plan)
-        for index in range(len(plan.bands)):
-            search_band(config, plan, index, map)
-        make_results(config, plan)
+        compute(self.config)
         return self
 
     def take(self, other, *names):
-        """Copy these files or folders from another's output."""
-        for name in names:
+        """Copy these files or folders from another's output, with its settings and index."""
+        for name in ("settings", *names, "index.h5"):
             source, target = other.output / name, self.output / name
             target.parent.mkdir(parents=True, exist_ok=True)
             (shutil.copytree if source.is_dir() else shutil.copy2)(source, target)
@@ -126,6 +117,16 @@ class Folder:
     def run(self, command, status=0):
         with self.started(command) as process:
             return process.finish(status)
+
+    def jobs(self, *options):
+        """How many jobs of each rule a dry run lists."""
+        text = self.run(self.ulbdm("run", "--dry-run", *options))
+        rows = [line.split() for line in text.rpartition("Job stats:")[2].splitlines()]
+        counts = {row[0]: int(row[1]) for row in rows if len(row) == 2 and row[1].isdecimal()}
+        return {rule: count for rule, count in counts.items() if rule not in ("all", "total")}
+
+    def status(self):
+        return self.run(self.ulbdm("status"))
 
     def dates(self, *patterns):
         """What tells that a file was written again."""

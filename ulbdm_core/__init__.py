@@ -12,7 +12,7 @@ is private and may change.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 if TYPE_CHECKING:
     from ulbdm_core.api.arguments import make_signal as make_signal

@@ -1,11 +1,13 @@
 """Write files whole or not at all, and stamp them with a format version and their origin."""
 
+import glob
 import hashlib
 import json
 import os
+import time
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -14,26 +16,62 @@ import h5py
 from ulbdm_core import __version__
 from ulbdm_core.errors import NewerFileError, OutdatedFileError, UserError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 def fingerprint(*parts: Any) -> str:
     """A short digest of JSON-like values, which changes when any of them does."""
-    return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:16]
+    return hashlib.sha256(json.dumps(parts, sort_keys=True, default=str).encode()).hexdigest()[:16]
 
 
 @contextmanager
 def atomic(path: Path) -> Iterator[Path]:
     """Yield a hidden temporary name, which becomes `path` only if the block succeeds."""
     path.parent.mkdir(parents=True, exist_ok=True)
+    started = time.time()
     temporary = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.part")
     try:
         yield temporary
         with temporary.open("rb") as written:
             os.fsync(written.fileno())
         temporary.replace(path)
+        for part in path.parent.glob(f"*.{glob.escape(path.name)}.{'[0-9a-f]' * 8}*.part"):
+            with suppress(OSError):  # the remains of writers that were killed
+                if part.stat().st_mtime < started:
+                    part.unlink()
     finally:
         temporary.unlink(missing_ok=True)
+
+
+def write_json(path: Path, content: dict[str, Any]) -> None:
+    """Write a small file of ours, with its format version."""
+    with atomic(path) as temporary:
+        text = json.dumps({"format_version": FORMAT_VERSION, **content}, default=str)
+        temporary.write_text(text, encoding="utf-8")
+
+
+def _require_readable(path: Path, version: int) -> None:
+    if version > FORMAT_VERSION:
+        raise NewerFileError(
+            f"{path} has format version {version}, and this ulbdm reads up to {FORMAT_VERSION}. "
+            "Upgrade ulbdm."
+        )
+
+
+def read_json(path: Path) -> dict[str, Any]:
+    """What `write_json` wrote; nothing if that is missing or damaged."""
+    try:
+        content = dict(json.loads(path.read_bytes()))
+    except (FileNotFoundError, TypeError, ValueError):
+        return {}
+    _require_readable(path, content.pop("format_version", 0))
+    return content
+
+
+def stamp(path: str | Path) -> tuple[str, int, int]:
+    """What tells that an input file has changed: its path, size and date."""
+    file = Path(path).expanduser().resolve()
+    return str(file), file.stat().st_size, file.stat().st_mtime_ns
 
 
 @contextmanager
@@ -57,11 +95,7 @@ def open_hdf5(path: Path, kind: str, origin: str | None = None) -> Iterator[h5py
     with file:
         if file.attrs.get("kind") != kind:
             raise UserError(f"{path} is not a {kind} file of ulbdm.")
-        if file.attrs["format_version"] > FORMAT_VERSION:
-            raise NewerFileError(
-                f"{path} has format version {file.attrs['format_version']}, and this ulbdm reads "
-                f"up to {FORMAT_VERSION}. Upgrade ulbdm."
-            )
+        _require_readable(path, file.attrs["format_version"])
         if origin is not None and file.attrs["origin"] != origin:
             raise OutdatedFileError(
                 f"{path} was computed from other settings or data. `ulbdm run` makes it again."

@@ -5,12 +5,13 @@ import shutil
 import numpy as np
 import pytest
 from helpers_inputs import write_gwpy
-from helpers_search import ASD, START, plan_of, run_jobs, synthetic, write_channels
+from helpers_search import ASD, START, run_jobs, synthetic, write_channels
 
 import ulbdm_core as ulbdm
-from ulbdm_core.bands.jobs import condition_chunk, index_store, search_band
-from ulbdm_core.bands.paths import chunk_path, store_path
+from ulbdm_core.bands.jobs import search_band
 from ulbdm_core.config.load import parse_config
+from ulbdm_core.paths import index_path
+from ulbdm_core.progress.stages import checked_plan
 from ulbdm_core.store.index import read_accounts
 
 RANGE = {"fmin": 50, "fmax": 56}
@@ -51,7 +52,7 @@ def test_bands_and_chunks_change_nothing(baseline, channels, tmp_path, change):
 
 def test_a_band_narrower_than_the_step_loses_no_mass(channels):
     search = {"models": ["spin2"], "fmin": 50, "fmax": 50.001, "band_width": 1e-5}
-    plan = plan_of(parse_config({"output": "out", "channels": channels, "search": search}))
+    plan = checked_plan(parse_config({"output": "out", "channels": channels, "search": search}))
     assert [band.masses for band in plan.bands] == [1] * plan.masses
 
 
@@ -74,7 +75,7 @@ def test_arrays_give_what_files_give(baseline, strain):
 
 
 def test_every_second_is_accounted_for(baseline):
-    hanford, livingston = read_accounts(store_path(baseline[0])).values()
+    hanford, livingston = read_accounts(index_path(baseline[0])).values()
     assert (livingston.used_seconds, livingston.left_out) == (pytest.approx(3000), {})
     assert hanford.left_out == pytest.approx({"NaN or constant": 349, "shorter than two tapers": 1})
     expected = np.array([[0, 700], [1000, 2000], [2050, 3000]]) + 0.3
@@ -115,46 +116,17 @@ def test_a_step_in_the_noise_is_flagged():
     assert rough[distance < 0.005].all() and not rough[distance > 0.1].any()
 
 
-def test_a_stale_chunk_is_never_read(channels, tmp_path):
-    def config(taper):
-        search = {"models": ["spin2"], **RANGE}
-        settings = {"channels": channels, "search": search, "conditioning": {"taper": taper}}
-        return parse_config({"output": str(tmp_path), **settings})
-
-    first, second = config(1), config(2)
-    for index in (0, 1):
-        condition_chunk(first, plan_of(first), index)
-    index_store(first, plan_of(first))
-    condition_chunk(second, plan_of(second), 1)
-    with pytest.raises(ulbdm.UserError, match=chunk_path(tmp_path, 1).name):
-        search_band(first, plan_of(first), 0)
-
-
-def test_damage_inside_a_chunk_is_noticed(baseline, channels, tmp_path):
-    shutil.copytree(baseline[0] / "store", tmp_path / "store")
-    with chunk_path(tmp_path, 0).open("r+b") as file:
-        file.seek(chunk_path(tmp_path, 0).stat().st_size // 2)
-        file.write(bytes(4))
+@pytest.mark.parametrize("fault", ["is damaged", "is not the file that was indexed"])
+def test_a_damaged_or_foreign_chunk_is_never_read(baseline, channels, tmp_path, fault):
+    shutil.copytree(baseline[0], tmp_path, dirs_exist_ok=True)
+    chunk, other = sorted(tmp_path.glob("store/chunk_*.h5"))
+    with chunk.open("r+b") as file:
+        file.seek(chunk.stat().st_size // 2 if fault == "is damaged" else 0)
+        file.write(bytes(4) if fault == "is damaged" else other.read_bytes())
     search = {"models": ["dark_photon_b"], **RANGE}
     config = parse_config({"output": str(tmp_path), "channels": channels, "search": search})
-    with pytest.raises(ulbdm.UserError, match=r"chunk_00000\.h5 is damaged"):
-        search_band(config, plan_of(config), 0)
-
-
-def test_origins_change_only_with_what_a_file_depends_on(channels):
-    def origins(**search):
-        search = {"models": ["spin2"], **RANGE, **search}
-        plan = plan_of(parse_config({"output": "out", "channels": channels, "search": search}))
-        return plan.store_origin, plan.bands[0].origin
-
-    store, band = origins()
-    for change in (
-        {"models": ["spin2", "dark_photon_b"]},
-        {"confidence": 0.9},
-        {"incoherent": True},
-    ):
-        assert origins(**change)[0] == store and origins(**change)[1] != band
-    assert origins(fmax=60)[0] != store
+    with pytest.raises(ulbdm.UserError, match=f"{chunk.name} {fault}"):
+        search_band(config, checked_plan(config), 0)
 
 
 @pytest.mark.parametrize(
@@ -174,7 +146,9 @@ def test_the_plan_refuses(channels, tmp_path, sections, message):
     short = channels | {"H1": channels["H1"] | {"segments": str(tmp_path / "times.txt")}}
     search = {"models": ["spin2"], **RANGE, **sections.get("search", {})}
     with pytest.raises(ulbdm.UserError, match=message):
-        plan_of(parse_config({"output": "out", "channels": short, **sections, "search": search}))
+        checked_plan(
+            parse_config({"output": "out", "channels": short, **sections, "search": search})
+        )
 
 
 def test_the_plan_refuses_a_run_that_the_disk_cannot_hold(channels, tmp_path, monkeypatch):

@@ -73,7 +73,6 @@ def test_killed_controller(half_done):
         timeout=200,
         check=True,
     )
-    half_done.run(run(half_done, "--unlock"))
     half_done.run(run(half_done))
     assert len(slurm_jobs(half_done)) == 1  # the band that outlived its controller is kept
 
@@ -100,7 +99,7 @@ def test_full_disk(folder, serial):
 
 
 def test_truncated_band(half_done, serial):
-    half_done.take(serial, "bands/band_00001.h5", "dark_photon_b", "state")
+    half_done.take(serial, "bands/band_00001.h5", "dark_photon_b")
     os.truncate(half_done.band(1), half_done.band(1).stat().st_size // 2)
     assert "out/bands/band_00001.h5 is damaged" in half_done.run(run(half_done))
     assert half_done.band(1).stat().st_size == serial.band(1).stat().st_size

@@ -1,5 +1,10 @@
 """The shipped profile on two nodes, with each backend."""
 
+import os
+import shlex
+import sys
+from pathlib import Path
+
 import pytest
 from helpers_slurm import SLURM, UP_TO_RESULTS, band_jobs, notes, slurm_jobs
 from helpers_workflow import ROOT
@@ -49,3 +54,36 @@ def test_mpi_without_slurm(folder, serial):
     assert len(notes(folder, "band_00001", "started")) == 2
     assert not slurm_jobs(folder)
     folder.assert_same_results(serial)
+
+
+def test_mpiexec_under_slurm_spreads_its_ranks_and_memory_can_be_set(folder, serial):
+    folder.take(serial, "store", "bands/band_00000.h5")
+    launcher = str(Path(sys.executable).with_name("mpiexec"))
+    folder.edit(compute={"backend": "mpi", "workers": 2, "nodes": 2, "mpi_launcher": launcher})
+    options = "--set-resources", "search_band:mem_mb=1234"
+    folder.run(folder.ulbdm("run", *SLURM, *UP_TO_RESULTS, *options))
+    assert sorted(line.split()[2] for line in notes(folder, "band_00001", "cores")) == [
+        "n1,",
+        "n2,",
+    ]
+    assert [job["MinMemoryNode"] for job in band_jobs(folder, 1)] == ["1234M"]
+
+
+def test_a_controller_in_a_batch_job_at_a_site_that_needs_slurm_conf(folder, serial):
+    folder.take(serial, "store", "bands/band_00000.h5")
+    wrappers = str(Path(os.environ["SLURM_CONF"]).with_name("bin"))  # these would put it back
+    path = os.pathsep.join(
+        part for part in os.environ["PATH"].split(os.pathsep) if part != wrappers
+    )
+    command = shlex.join(folder.ulbdm("run", *SLURM, *UP_TO_RESULTS))
+    folder.run(["env", f"PATH={path}", "sbatch", "--wait", "--mem=1000", f"--wrap={command}"])
+    folder.assert_same_results(serial)
+
+
+def test_mpi_under_another_executor_uses_no_srun(folder, serial):
+    folder.take(serial, "store", "bands/band_00000.h5")
+    folder.edit(compute={"backend": "mpi", "workers": 2})
+    options = "--executor=cluster-generic", "--cluster-generic-submit-cmd=sh", "--jobs=1"
+    folder.run(folder.ulbdm("run", *options, *UP_TO_RESULTS))
+    assert len(notes(folder, "band_00001", "started")) == 2
+    assert not slurm_jobs(folder)

@@ -1,12 +1,11 @@
 """Reading the configuration as people write and save it, and explaining their mistakes."""
 
-import json
 import re
 from pathlib import Path
 
 import pytest
 
-from ulbdm_core.config.load import load_config, merge_configs, parse_config
+from ulbdm_core.config.load import load_config, load_layers, parse_config
 from ulbdm_core.config.root import Config
 from ulbdm_core.errors import UserError
 
@@ -106,10 +105,26 @@ def test_a_saved_configuration_reads_back(load):
     assert Config.model_validate_json(config.model_dump_json()) == config
 
 
-def test_later_layers_override_in_any_case(load):
-    base = json.loads(load(TEXT).model_dump_json())
-    config = merge_configs({"a": base, "b": {"Search": {"FMAX": "2e2"}}})
+def test_later_layers_override_in_any_case(tmp_path):
+    (tmp_path / "a").write_text(TEXT)
+    config = load_layers([tmp_path / "a"], {"Search": {"FMAX": "2e2"}})
     assert config.search.frequency_range == (100, 200)
+
+
+@pytest.mark.parametrize(
+    ("text", "gps"),
+    [  # GWOSC's start of O3a, and GW150914, which lies before a leap second
+        ("2019-04-01 15:00", 1238166018),
+        ("2019-04-01T17:00:00+02:00", 1238166018),
+        ("2019-04-01", 1238112018),
+        ("2015-09-14 09:50:45.4 UTC", 1126259462.4),
+        ("1238166018.5", 1238166018.5),
+    ],
+)
+def test_times_are_dates_or_gps(load, text, gps):
+    assert load(f"{TEXT}\ntime:\n  end: {text}\n").time.window == (-float("inf"), gps)
+    with pytest.raises(UserError, match=r"time\.end.*neither GPS seconds nor a UTC date"):
+        load(f"{TEXT}\ntime:\n  end: 01/02/2019\n")
 
 
 MISTAKES = [
@@ -122,7 +137,7 @@ MISTAKES = [
     ("  fmax: 101", "  fmax: 101\n  FMAX: 102", "`search.fmax` is given twice"),
     ("K1:MICH", "h1", "`channels.H1` is given twice"),
     ("output: results/Résumé\n", "", "`output` is missing"),
-    ("    files: [a.gwf, b.gwf]\n", "", "`channels.K1:MICH.files` is missing"),
+    ("output:", "store:", "`output` is missing"),
     ("101", "101 Hz", "`search.fmax` is '101 Hz', but should be a number."),
     ("101", "100,5", "`search.fmax` is '100,5', but should be a number."),
     ("101", "nan", "`search.fmax` is nan, but should be a finite number."),

@@ -7,15 +7,11 @@ import numpy as np
 import pytest
 from helpers_workflow import MODEL, ROOT, Folder, small_search
 
+from ulbdm_core.bands.planning import make_plan
 from ulbdm_core.errors import UserError
-from ulbdm_core.injections.jobs import inject
-from ulbdm_core.injections.paths import part_path, trials_path
+from ulbdm_core.injections.jobs import gather_injections, inject
 from ulbdm_core.injections.trial_file import read_trials
-from ulbdm_core.workflow.leftovers import remove_leftovers
-from ulbdm_core.workflow.planning import plan_run
-from ulbdm_core.workflow.status import describe_run
-from ulbdm_core.workflow.summaries import make_injection_tables
-from ulbdm_core.workflow.survey import survey
+from ulbdm_core.paths import part_path, trials_path
 
 pytestmark = pytest.mark.slow
 
@@ -43,15 +39,11 @@ def copy(finished, tmp_path):
     return Folder(tmp_path, finished[0].settings)
 
 
-def to_make(folder):
-    return {path.name for path in survey(folder.config, plan_run(folder.config))}
-
-
 def test_adding_a_campaign_searches_nothing_again(finished):
     folder, before = finished
     assert folder.dates("store/*", "bands/*", "*/search.h5") == before
-    assert to_make(folder) == set()
-    assert "Injection jobs: 2 done" in describe_run(folder.config, plan_run(folder.config))
+    assert folder.jobs() == {}
+    assert "Injection jobs: 2 done" in folder.status()
 
 
 def test_loud_signals_are_found_and_faint_ones_go_unseen(finished):
@@ -73,39 +65,40 @@ def test_results_do_not_depend_on_the_jobs(copy):
     expected = trials_path(copy.output, MODEL).with_name("injections.csv").read_text()
     trials = read_trials(trials_path(copy.output, MODEL), None)
     copy.edit(injections={"jobs": 1})
-    assert to_make(copy) == set()
-    config, plan = copy.config, plan_run(copy.config)
+    assert copy.jobs() == {}
+    config, plan = copy.config, make_plan(copy.config)
     inject(config, plan, 0)
-    make_injection_tables(config, plan)
+    gather_injections(config, plan)
     assert trials_path(copy.output, MODEL).with_name("injections.csv").read_text() == expected
     np.testing.assert_array_equal(read_trials(trials_path(copy.output, MODEL), None), trials)
 
 
 def test_only_what_is_missing_or_changed_is_made(copy):
-    summaries = {"injections.h5", "report.html"}
+    summaries = {"gather_injections": 1, "write_report": 1}
     (copy.output / MODEL / "injections.csv").unlink()
-    assert to_make(copy) == summaries
+    assert copy.jobs() == summaries
     part = part_path(copy.output, 1)
     part.write_bytes(part.read_bytes()[:-100])
-    assert to_make(copy) == summaries | {part.name}
     with pytest.raises(UserError, match="is damaged"):
-        make_injection_tables(copy.config, plan_run(copy.config))
+        gather_injections(copy.config, make_plan(copy.config))
+    assert copy.jobs() == summaries | {"inject": 1}
     copy.edit(injections={"seed": 5})
-    assert to_make(copy) == summaries | {"injection_00000.h5", part.name}
+    assert copy.jobs() == summaries | {"begin_injections": 1, "inject": 2}
 
 
-def test_dropping_the_campaign_drops_its_results(copy):
+def test_dropping_the_campaign_sets_its_results_aside(copy):
     copy.edit(injections=None)
-    assert to_make(copy) == {"report.html"}
-    remove_leftovers(copy.config, plan_run(copy.config), [])
+    assert copy.jobs() == {"begin_injections": 1, "write_report": 1}
+    copy.run(copy.ulbdm("run", "--until=begin_injections"))
     assert not list(copy.output.glob("*/*inject*.h5")) + list(copy.output.glob("*/half*"))
+    assert len(list(copy.output.glob(f"superseded/*/{MODEL}/*"))) == 3
     assert (copy.output / MODEL / "search.h5").exists()
 
 
 def test_ratios_given_as_couplings_are_refused(copy):
     copy.edit(injections={"couplings": [2], "coupling_ratios": None})
     with pytest.raises(UserError, match="or give coupling_ratios"):
-        inject(copy.config, plan_run(copy.config), 0)
+        inject(copy.config, make_plan(copy.config), 0)
 
 
 @pytest.mark.campaign

@@ -5,10 +5,10 @@ import pytest
 from helpers_campaign import MODEL, make_config
 from helpers_workflow import small_search
 
+from ulbdm_core.bands.planning import make_plan
 from ulbdm_core.config.load import parse_config
 from ulbdm_core.errors import UserError
 from ulbdm_core.injections.schedule import schedule
-from ulbdm_core.workflow.planning import plan_run
 
 
 def configured(**injections):
@@ -20,7 +20,7 @@ def plan(tmp_path_factory):
     folder = tmp_path_factory.mktemp("plan")
     settings = small_search(folder) | {"output": str(folder)}
     settings["search"] = {"models": MODEL, "fmin": 94, "fmax": 106}
-    return plan_run(parse_config(settings))
+    return make_plan(parse_config(settings))
 
 
 def batches(plan, **injections):

@@ -10,7 +10,8 @@ from helpers_inputs import GPS, blocks_of, inventory_of, noise, write_gwosc, wri
 
 from ulbdm_core.config.channel import ChannelConfig
 from ulbdm_core.errors import UserError
-from ulbdm_core.strain.inventory import Inventory, input_files
+from ulbdm_core.store.supply import find_supply
+from ulbdm_core.strain.inventory import Inventory, input_files, kept_inventory
 from ulbdm_core.strain.reader import Reader
 
 
@@ -141,7 +142,8 @@ def test_every_second_is_accounted_for(tmp_path):
 def test_trusted_band(tmp_path):
     path = write_gwosc(tmp_path / "a", noise(4096), [127], rate=4096, detector="K1")
     assert inventory_of(path, "K1").trusted == (30, 1500)
-    assert inventory_of(path, "K1", trusted_band=[5, 9999]).trusted == (5, 2048)
+    declared = ChannelConfig(files=str(path), trusted_band=(5, 9999))
+    assert find_supply("K1", declared, (0, 2e9), None, tmp_path).channel.trusted == (5, 2048)
 
 
 @pytest.mark.parametrize("files", ["sft/H-*", "gwf/H-*", "gwpy/H1_*"])
@@ -149,19 +151,23 @@ def test_json_loses_nothing(real_data, files):
     inventory = inventory_of(real_data / files)
     restored = Inventory.from_json(json.loads(json.dumps(inventory.to_json())))
     assert restored == inventory
-    assert restored.origin(0, 2e9) == inventory.origin(0, 2e9)
 
 
-def test_origin_changes_only_where_the_input_does(three, tmp_path):
-    def origins(files=three, **keys):
-        inventory = inventory_of(files, **keys)
-        return np.array([inventory.origin(GPS + 4 * i, GPS + 4 * i + 4) for i in range(3)])
-
-    before, stale = origins(), inventory_of(three)
-    assert (origins(three[1:]) != before).tolist() == [True, False, False]
-    (listed := tmp_path / "list").write_text(f"{GPS} {GPS + 11}")
-    assert (origins(segments=str(listed)) != before).tolist() == [False, False, True]
-    os.utime(three[1], (1, 1))
-    assert (origins() != before).tolist() == [False, True, False]
-    with pytest.raises(UserError, match=r"1\.h5 has changed"):
+def test_a_file_that_changes_after_the_plan_is_refused(three):
+    stale = inventory_of(three)
+    os.utime(three[1], (0, 0))
+    with pytest.raises(UserError, match="has changed since"):
         Reader(stale).read(0, 2e9)
+
+
+def test_a_kept_inventory_saves_the_scan(three, tmp_path, monkeypatch):
+    monkeypatch.setattr("ulbdm_core.strain.inventory.WORTH_KEEPING", 0)
+    config = ChannelConfig(files=list(map(str, three)))
+    first = kept_inventory("H1", config, (), tmp_path / "state")
+    monkeypatch.setattr(
+        "ulbdm_core.strain.inventory.take_inventory",
+        lambda *_: first.part(first.live[:1]).without_files(),
+    )
+    assert kept_inventory("H1", config, (), tmp_path / "state") == first
+    os.utime(three[1], (0, 0))
+    assert kept_inventory("H1", config, (), tmp_path / "state") != first

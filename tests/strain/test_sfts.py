@@ -51,7 +51,7 @@ def tone_envelope(inventory, block):
 def test_a_tone_comes_back_times_the_window(tmp_path, options, mean_window, reference_time):
     inventory = inventory_of(make_sfts(tmp_path, *options), reference_time=reference_time)
     (block,) = Reader(inventory).read(GPS, GPS + 24)
-    assert inventory.windowed and len(block.samples) == 24 * inventory.sample_rate
+    assert inventory.spectrum and len(block.samples) == 24 * inventory.sample_rate
     assert block.window.mean() == pytest.approx(mean_window, rel=1e-4)
     # LAL's window zones N - 1 samples of N = 3072, which moves it by up to 2 pi / N.
     expected = block.window * tone_envelope(inventory, block)

@@ -5,6 +5,7 @@ import os
 import re
 import subprocess
 import sys
+import time
 from dataclasses import asdict, replace
 
 import h5py
@@ -12,15 +13,12 @@ import numpy as np
 import pytest
 from helpers_workflow import MODEL
 
-from ulbdm_core.bands.paths import plan_path
 from ulbdm_core.cli import main
 from ulbdm_core.config.load import load_config
 from ulbdm_core.errors import UserError
-from ulbdm_core.workflow.lock import break_lock, lock, unlock
-from ulbdm_core.workflow.logs import fates
-from ulbdm_core.workflow.places import settings_path
-from ulbdm_core.workflow.planning import plan_run
-from ulbdm_core.workflow.processes import Process
+from ulbdm_core.progress.lock import SILENCE, lock, unlock
+from ulbdm_core.progress.logs import fates
+from ulbdm_core.progress.processes import Process
 
 
 @pytest.fixture
@@ -68,17 +66,6 @@ def test_status_of_a_run_in_part(ulbdm, folder, serial):
     assert "band 1 (60 to 80 Hz)  waiting (file is damaged)" in text
 
 
-def test_status_of_a_run_that_could_not_start_again(ulbdm, folder, serial, capsys):
-    folder.take(serial, "store", "bands")
-    plan_run(folder.config).save(plan_path(folder.output))
-    settings_path(folder.output).parent.mkdir(exist_ok=True)
-    settings_path(folder.output).write_text(folder.config.model_dump_json())
-    folder.edit(simulation=None, channels={"H1": {"files": "gone/*.hdf5"}})
-    with pytest.raises(SystemExit, match="gone"):
-        ulbdm("status", "search.yaml")
-    assert "Bands: 2 done" in capsys.readouterr().out
-
-
 @pytest.mark.parametrize("output", ["a{b}", "$HOME/x", 'a"b', "a\nb", "search.yaml/out"])
 def test_unusable_output_is_refused(ulbdm, folder, output):
     folder.edit(output=output)
@@ -122,18 +109,17 @@ def test_causes(tmp_path, lines, cause):
     assert cause in fate.detail
 
 
-def test_a_lock_is_broken_only_if_its_holder_may_be_dead(tmp_path):
+def test_a_lock_gives_way_only_if_its_holder_is_dead(tmp_path):
     output, file = str(tmp_path), tmp_path / "state" / "lock"
     lock(output)
-    for attempt in (lock, break_lock):
-        with pytest.raises(UserError, match="still going"):
-            attempt(output)
     content = json.loads(file.read_text())
-    for holder in (dead_process(), replace(dead_process(), host="another")):
+    for holder in (Process.current(), replace(dead_process(), host="another")):
         file.write_text(json.dumps(content | {"holder": asdict(holder)}))
-        with pytest.raises(UserError, match=r"stale.*--unlock"):
-            lock(output)
-        break_lock(output)
-        lock(output)
-    unlock(output)
-    assert not file.exists()
+        for attempt in (lock, unlock):
+            with pytest.raises(UserError, match="still going"):
+                attempt(output)
+    os.utime(file, (0, time.time() - SILENCE))  # the other node has fallen silent
+    lock(output)
+    file.write_text(json.dumps(content | {"holder": asdict(dead_process())}))
+    lock(output)
+    assert json.loads(file.read_text()) == content

@@ -6,7 +6,8 @@ from ulbdm_core.bands.cost import Cost
 from ulbdm_core.compute import backends
 from ulbdm_core.config.compute import ComputeConfig
 from ulbdm_core.errors import UserError
-from ulbdm_core.workflow.resources import band_workers, memory_mb, require_launcher, runtime_minutes
+from ulbdm_core.workflow.resources import BandJobs, band_workers, memory_mb, runtime_minutes
+from ulbdm_core.workflow.slurm import status_command
 
 
 @pytest.mark.parametrize(
@@ -42,4 +43,14 @@ def test_only_the_mpi_backend_needs_mpi(monkeypatch):
     with pytest.raises(UserError, match="pip install mpi4py"):
         backends.require_backend(ComputeConfig(backend="mpi"))
     with pytest.raises(UserError, match="launcher no-such-launcher is not found"):
-        require_launcher("no-such-launcher --mpi=pmix")
+        BandJobs(
+            None, ComputeConfig(backend="mpi", mpi_launcher="no-such-launcher -x"), None
+        ).require_launcher()
+
+
+@pytest.mark.parametrize(("status", "command"), [(0, "sacct"), (1, "squeue")])
+def test_sacct_is_used_where_there_is_accounting(tmp_path, monkeypatch, status, command):
+    (tmp_path / "sacct").write_text(f"#!/bin/sh\nexit {status}\n")
+    (tmp_path / "sacct").chmod(0o755)
+    monkeypatch.setenv("PATH", str(tmp_path))
+    assert status_command() == command

@@ -11,16 +11,8 @@ from helpers_workflow import MODEL, Folder, wait_for
 pytestmark = pytest.mark.slow
 
 
-def jobs_in(dry_run):
-    """The job counts that a dry run prints."""
-    rows = [line.split() for line in dry_run.rpartition("Job stats:")[2].splitlines()]
-    counts = {row[0]: int(row[1]) for row in rows if len(row) == 2 and row[1].isdecimal()}
-    return {rule: count for rule, count in counts.items() if rule not in ("all", "total")}
-
-
 def test_a_run_and_what_it_redoes(folder, serial):
     folder.edit(output="it's <a=b> & (c) é", compute={"backend": "dask", "workers": 2})
-    folder.file.write_text(folder.file.read_text().replace(": ", ":\t"), encoding="utf-16")
     text = folder.run(folder.snakemake("--cores=2"))
     assert "1 candidate survived at 50." in text
     assert f"Report: {folder.output / 'report.html'}" in text
@@ -30,27 +22,28 @@ def test_a_run_and_what_it_redoes(folder, serial):
 
     dates = folder.dates("store/*", "bands/*", f"{MODEL}/*.*", "report.html")
     folder.edit(compute={"backend": "serial", "workers": 1})
+    folder.file.write_text(folder.file.read_text().replace(": ", ":\t"), encoding="utf-16")
     text = folder.run(folder.ulbdm("run"))
     assert "Nothing to be done" in text
     assert "1 candidate survived at 50." in text
     assert "The run is finished" in folder.run(folder.ulbdm("status"))
 
     folder.edit(report={"title": "Another"})
-    assert jobs_in(folder.run(folder.ulbdm("run", "-n"))) == {"write_report": 1}
+    assert folder.jobs() == {"write_report": 1}
     folder.edit(search={"models": [MODEL, "spin2"]})
-    after = {"gather_bands": 1, "write_report": 1}
-    assert jobs_in(folder.run(folder.snakemake("-n"))) == {"search_band": 2, **after}
+    after = dict.fromkeys(["begin_search", "index_store", "gather_bands", "write_report"], 1)
+    assert folder.jobs() == {"search_band": 2, **after}
     assert folder.dates("store/*", "bands/*", f"{MODEL}/*.*", "report.html") == dates
 
     folder.edit(search={"models": [MODEL]})
-    kept = folder.dates("store/chunk_00001.h5", "bands/band_00000.h5")
+    kept = folder.dates("store/chunk_L1*.h5", "bands/band_00000.h5")
     with folder.band(1).open("r+b") as file:
         file.seek(folder.band(1).stat().st_size // 2)
         file.write(b"damage" * 1000)
-    (folder.output / "store" / "chunk_00000.h5").unlink()
+    next(folder.output.glob("store/chunk_H1*.h5")).unlink()
     text = folder.run(folder.snakemake("--cores=2", *UP_TO_RESULTS))
     assert "band_00001.h5 is damaged" in text
-    assert folder.dates("store/chunk_00001.h5", "bands/band_00000.h5") == kept
+    assert folder.dates("store/chunk_L1*.h5", "bands/band_00000.h5") == kept
     folder.assert_same_results(serial)
 
 
@@ -75,22 +68,35 @@ def test_a_killed_band_stops_no_other_and_a_partial_report_shows_it(folder, seri
     assert "report.html is partial" in status
 
     folder.run(folder.ulbdm("run", *UP_TO_RESULTS))
-    assert not (folder.output / "report.html").exists()
+    assert "report.html is partial or out of date" in folder.status()
     assert not list(folder.output.rglob("*.part"))
     assert folder.dates("bands/*.h5").items() > dates.items()
     folder.assert_same_results(serial)
 
 
-def test_two_runs_share_a_working_directory(folder, serial):
-    folder.take(serial, "store", "bands")
-    with folder.started(folder.ulbdm("run", *UP_TO_RESULTS)) as first:
-        other = Folder(folder.path, serial.settings)
+def test_two_searches_fill_and_read_one_store_at_once(folder, serial):
+    folder.edit(store="a store")
+    with folder.started(folder.ulbdm("run", "-c1", *UP_TO_RESULTS)) as first:
+        other = Folder(folder.path, folder.settings)
         other.settings["output"] = "other"
-        other.take(serial, "store", "bands")
-        other.run(other.ulbdm("run", *UP_TO_RESULTS, "--config", "output=other"))
+        other.run(other.ulbdm("run", "-c1", *UP_TO_RESULTS, "--config", "output=other"))
         first.finish()
     folder.assert_same_results(serial)
     other.assert_same_results(serial)
+    assert len(list(folder.path.glob("a store/*"))) == 5  # a manifest, two chunks, their records
+
+
+def test_an_executor_that_is_not_slurm(folder, serial):
+    submit = folder.path / "submit"
+    submit.write_text(
+        '#!/bin/sh\necho "$1" >>submitted\nenv -i sh "$1" >/dev/null 2>&1 &\necho $!\n'
+    )
+    submit.chmod(0o755)
+    options = "--executor=cluster-generic", f"--cluster-generic-submit-cmd={submit}", "--jobs=2"
+    text = folder.run(folder.ulbdm("run", *options, "--seconds-between-status-checks=1"))
+    assert "1 candidate survived at 50." in text
+    assert len((folder.path / "submitted").read_text().splitlines()) == 4
+    folder.assert_same_results(serial)
 
 
 @pytest.mark.parametrize(

@@ -2,10 +2,11 @@
 
 from dataclasses import dataclass
 
-from ulbdm_core.bands.plan_file import Plan
+from ulbdm_core.bands.plan import Plan
 from ulbdm_core.physics.halo import standard_halo
 from ulbdm_core.physics.line import line_of
 from ulbdm_core.search.subbands import RunScales
+from ulbdm_core.store.chunks import Chunk
 
 _STANDARD = standard_halo()
 
@@ -19,10 +20,9 @@ class Cost:
     disk_bytes: float
 
 
-def chunk_cost(plan: Plan, index: int) -> Cost:
+def chunk_cost(plan: Plan, chunk: Chunk) -> Cost:
     """Of conditioning one chunk."""
-    chunk, layout = plan.chunks[index], plan.design.layout
-    channel = plan.inventories[chunk.channel]
+    channel, layout = plan.store.choices[chunk.channel].channel, plan.design.layout
     samples = float(layout.duration * channel.sample_rate)
     size = 8.0 * len(chunk.segments) * len(layout.stored_bins(channel))
     seconds = 1 + 70e-9 * samples * len(chunk.segments)
@@ -33,7 +33,7 @@ def band_cost(plan: Plan, index: int) -> Cost:
     """Of searching one band, with the standard halo's line."""
     band, design = plan.bands[index], plan.design
     subbands = design.subbands[slice(*band.subbands)]
-    run_scales, channels = RunScales(design.run, line_of(_STANDARD)), len(plan.inventories)
+    run_scales, channels = RunScales(design.run, line_of(_STANDARD)), len(plan.store.choices)
     seconds, largest = 1.0, 0.0
     for subband in subbands:
         low, high = run_scales.data_range(

@@ -1,52 +1,47 @@
 """The workflow's jobs between the plan and the gather, each from its files to its file."""
 
 import pickle
-from collections.abc import Callable, Iterable, Sequence
 from functools import lru_cache, partial
-from pathlib import Path
-from typing import Any
+from itertools import product
 
 from ulbdm_core.bands.band_file import BandResult, write_band
 from ulbdm_core.bands.kernel import Channel, Search, search_subband
-from ulbdm_core.bands.paths import band_path, chunk_path, store_path
-from ulbdm_core.bands.plan_file import Band, Plan
+from ulbdm_core.bands.plan import Band, Plan
+from ulbdm_core.compute.pool import Mapper
 from ulbdm_core.config.root import Config
 from ulbdm_core.config.setup import known_lines_of, noise_curve, signals_of
+from ulbdm_core.files import atomic
+from ulbdm_core.paths import band_path, index_path
 from ulbdm_core.search.scan import Scan
+from ulbdm_core.store.chunk_file import write_chunk
+from ulbdm_core.store.chunks import Recipe
 from ulbdm_core.store.condition import condition
-from ulbdm_core.store.index import open_store, write_chunk, write_index
+from ulbdm_core.store.index import open_store, write_index
 from ulbdm_core.strain.reader import Reader
 
-Mapper = Callable[[Callable[[Any], Any], Sequence[Any]], Iterable[Any]]
 
-
-def condition_chunk(config: Config, plan: Plan, index: int) -> None:
+def condition_chunk(plan: Plan, recipe: Recipe) -> None:
     """Read one chunk of one channel and store its bins."""
-    chunk = plan.chunks[index]
-    channel = plan.inventories[chunk.channel]
-    data = condition(Reader(channel).read, channel, plan.design.layout, chunk.segments)
-    write_chunk(chunk_path(config.output, index), chunk.origin, data)
+    record, strain, folder = recipe.record, recipe.strain, plan.store.folder
+    data = condition(Reader(strain).read, strain, plan.store.manifest.layout, record.segments)
+    with atomic(folder / f"{record.name}.h5") as temporary:  # no chunk without its record
+        write_chunk(temporary, record.origin, data)
+        record.save(folder)
+    for name, suffix in product(recipe.replaces, ("json", "h5")):
+        (folder / f"{name}.{suffix}").unlink(missing_ok=True)
 
 
 def index_store(config: Config, plan: Plan) -> None:
     """Index the finished chunks."""
-    chunks: dict[str, list[tuple[Path, str]]] = {name: [] for name in plan.inventories}
-    for index, chunk in enumerate(plan.chunks):
-        chunks[chunk.channel].append((chunk_path(config.output, index), chunk.origin))
-    layout = plan.design.layout
-    write_index(store_path(config.output), plan.store_origin, layout, plan.inventories, chunks)
+    write_index(index_path(config.output), plan.store, plan.design.layout.epoch)
 
 
 def open_search(config: Config, plan: Plan) -> Search:
-    """The search of a run whose store is finished."""
-    store, lines = (
-        open_store(store_path(config.output).absolute(), plan.store_origin),
-        known_lines_of(config),
-    )
+    """The search, once its store is indexed."""
+    store = open_store(index_path(config.output), plan.store.origin, plan.store.folder.absolute())
+    lines, described = known_lines_of(config), plan.store.channels
     channels = {
-        name: Channel(
-            store[name], noise_curve(name, channel), lines[name], plan.inventories[name].trusted
-        )
+        name: Channel(store[name], noise_curve(name, channel), lines[name], described[name].trusted)
         for name, channel in config.channels.items()
     }
     return Search(config.search, plan.design, list(signals_of(config).values()), channels)

@@ -8,6 +8,7 @@ import sys
 
 from ulbdm_core import __version__
 from ulbdm_core.cli import forecast, init, plan, run, status
+from ulbdm_core.errors import plain_refusals
 
 COMMANDS = {"init": init, "plan": plan, "run": run, "status": status, "forecast": forecast}
 
@@ -29,8 +30,6 @@ def main(argv: list[str] | None = None) -> None:
     if others and arguments.command != "run":
         parser.error(f"unrecognized arguments: {' '.join(others)}")
     arguments.others = others
-
-    from ulbdm_core.workflow.refusals import plain_refusals
 
     try:
         with plain_refusals():

@@ -12,7 +12,7 @@ def execute(arguments: argparse.Namespace) -> None:
     """Print the plan."""
     from ulbdm_core.cli.plan_text import describe_plan
     from ulbdm_core.config.load import load_config
-    from ulbdm_core.workflow.planning import plan_run
+    from ulbdm_core.progress.stages import checked_plan
 
     config = load_config(arguments.file)
-    print(describe_plan(config, plan_run(config)))
+    print(describe_plan(config, checked_plan(config)))

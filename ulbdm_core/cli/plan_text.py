@@ -7,7 +7,7 @@ import numpy as np
 
 from ulbdm_core.arrays import Array
 from ulbdm_core.bands.cost import band_cost, chunk_cost, gather_cost
-from ulbdm_core.bands.plan_file import Plan
+from ulbdm_core.bands.plan import Plan
 from ulbdm_core.config.root import Config
 from ulbdm_core.config.setup import noise_curve, signals_of
 from ulbdm_core.injections.schedule import schedule
@@ -31,7 +31,7 @@ def _size(count: float) -> str:
 
 
 def _live_time(plan: Plan) -> Iterator[str]:
-    for name, channel in plan.inventories.items():
+    for name, channel in plan.store.channels.items():
         live = sum(end - start for start, end in channel.live)
         left_out = [f"{_duration(s)} {why}" for why, s in channel.left_out.items() if s]
         yield f"{name}: {_duration(live)}" + (f"; left out: {', '.join(left_out)}" * bool(left_out))
@@ -51,13 +51,16 @@ def _reach(config: Config, plan: Plan) -> Iterator[str]:
 
 def describe_plan(config: Config, plan: Plan) -> str:
     """The text of `ulbdm plan`."""
-    chunks = [chunk_cost(plan, i) for i in range(len(plan.chunks))]
+    store = plan.store
+    chunks = [chunk_cost(plan, c) for c in store.chunks if not c.path(store.folder).exists()]
+    stored = sum(chunk_cost(plan, chunk).disk_bytes for chunk in store.chunks)
     bands = [band_cost(plan, i) for i in range(len(plan.bands))]
-    stages = {"conditioning": chunks, "bands": bands, "gather and report": [gather_cost(plan)]}
+    stages = {"conditioning": chunks} if chunks else {}
+    stages |= {"bands": bands, "gather and report": [gather_cost(plan)]}
     if injections := [job.cost for job in schedule(config, plan)]:
         stages["injections"] = injections
     seconds = {name: sum(cost.seconds for cost in costs) for name, costs in stages.items()}
-    disk = {name: sum(cost.disk_bytes for cost in costs) for name, costs in stages.items()}
+    disk = sum(cost.disk_bytes for costs in stages.values() for cost in costs)
     memory = {name: 1e6 * max(cost.memory_mb for cost in costs) for name, costs in stages.items()}
     rows = {
         "Span": [f"GPS {plan.start:.0f} to {plan.end:.0f}, {_duration(plan.end - plan.start)}"],
@@ -68,13 +71,14 @@ def describe_plan(config: Config, plan: Plan) -> str:
             f"({plan.low * PLANCK:.4g} to {plan.high * PLANCK:.4g} eV)"
         ],
         "Jobs": [
-            f"{len(chunks) + len(bands) + 3:,}: {len(chunks):,} for time chunks, {len(bands):,} "
-            "for bands, the index, the gather and the report",
+            f"{len(chunks):,} for time chunks, {len(bands):,} for bands, and a few small ones",
             *[f"{len(injections) + 1:,} more for the injections"] * bool(injections),
         ],
-        "Disk": [
-            f"{_size(sum(disk.values()))}, of which the band store is {_size(disk['conditioning'])}"
+        "Store": [
+            f"{_size(stored)} in {len(store.chunks):,} chunks of {store.folder}",
+            *(f"warning: {name}: {doubt}" for name, doubt in store.doubts),
         ],
+        "Disk": [f"{_size(disk)} more"],
         "Memory": [
             "per worker: " + ", ".join(f"{name} {_size(size)}" for name, size in memory.items())
         ],
@@ -98,7 +102,7 @@ def expected_reach(config: Config, plan: Plan) -> dict[str, tuple[Array, Array]]
     given = [curve for curve in curves if curve is not None]
     if len(given) < len(curves):
         return None
-    live = [plan.inventories[name].live for name in config.channels]
+    live = [plan.store.channels[name].live for name in config.channels]
     taper = plan.design.layout.taper
     points = 2 + round(3 * math.log2(plan.high / plan.low) / 2)
     found = {

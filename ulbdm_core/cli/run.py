@@ -4,7 +4,9 @@ Other options go to Snakemake: --cores N (default: all), --profile slurm, --dry-
 """
 
 import argparse
+import os
 import sys
+from pathlib import Path
 
 from ulbdm_core.cli.shipped import shipped
 
@@ -33,21 +35,29 @@ def _profile(name: str) -> str:
 
 def execute(arguments: argparse.Namespace) -> None:
     """Hand over to Snakemake, in this process."""
-    from snakemake.cli import args_to_api, parse_args
+    from snakemake.cli import args_to_api, parse_args, parse_config
     from snakemake.settings.enums import Quietness
 
     from ulbdm_core.compute.pool import available_cores
     from ulbdm_core.config.document import read_document
+    from ulbdm_core.config.load import load_layers
+    from ulbdm_core.progress.lock import unlock
+    from ulbdm_core.workflow.controller import CONFIG_FILE
 
     read_document(arguments.file)
     options = ["partial"] if arguments.partial else []
-    options += [f"--snakefile={shipped('Snakefile')}", f"--configfile={arguments.file}"]
+    options += [f"--snakefile={shipped('Snakefile')}"]
     options += [f"--workflow-profile={shipped('profiles/default')}"]
     options += [f"--profile={_profile(name)}" for name in arguments.profile]
     options += [f"--cores={arguments.cores}"] if arguments.cores else []
     options += arguments.others
-    sys.argv = ["snakemake", *options]  # Snakemake and the Snakefile both look there
     parser, settings = parse_args(options)
+    if settings.unlock:
+        files = [arguments.file, *(settings.configfile or [])]
+        unlock(output := load_layers(files, parse_config(settings.config)).output)
+        print(f"{output} is unlocked.")
+        return
+    os.environ[CONFIG_FILE] = str(Path(arguments.file).absolute())
     if settings.executor in (None, "local"):
         if settings.cores is None and settings.jobs is None:
             settings.cores = available_cores()

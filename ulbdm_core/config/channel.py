@@ -41,8 +41,8 @@ class BeamSplitter(Section):
 class ChannelConfig(Section):
     """One channel."""
 
-    files: str | list[str]
-    """A path, a glob, a LAL cache file, or a list of these."""
+    files: str | list[str] | None = None
+    """A path, a glob, a LAL cache file, or a list of these. Without it: what the store holds."""
     name: str | None = None
     """The series to read, where a file holds several candidates."""
     segments: str | None = None

@@ -4,7 +4,8 @@ config = load_config("search.yaml")
 config = parse_config({"output": "results", "channels": {...}, "search": {...}})
 """
 
-from collections.abc import Iterator, Mapping
+import os
+from collections.abc import Iterator, Mapping, Sequence
 from difflib import get_close_matches
 from pathlib import Path
 from types import NoneType, UnionType
@@ -33,8 +34,11 @@ def parse_config(mapping: Mapping[str, Any], source: str = "configuration") -> C
         raise UserError(separator.join([f"{source}:", *problems])) from None
 
 
-def merge_configs(layers: Mapping[str, Mapping[str, Any]]) -> Config:
-    """Check several mappings, keyed by their source, as one. Later ones override earlier ones."""
+def load_layers(files: Sequence[str | Path], overrides: Mapping[str, Any]) -> Config:
+    """Several files and Snakemake's `--config` as one. Later ones override earlier ones."""
+    layers = {os.path.relpath(file): read_document(file) for file in files}
+    if overrides:
+        layers["--config"] = dict(overrides)
     merged: dict[str, Any] = {}
     for source, mapping in layers.items():
         _override(merged, _tidy_document(mapping, source))

@@ -1,8 +1,9 @@
 """The whole configuration."""
 
 from pathlib import Path
+from typing import Self
 
-from pydantic import Field, field_validator
+from pydantic import Field, field_validator, model_validator
 
 from ulbdm_core.config.base import Section
 from ulbdm_core.config.channel import ChannelConfig
@@ -12,6 +13,7 @@ from ulbdm_core.config.physics import ConventionsConfig, HaloConfig
 from ulbdm_core.config.report import ReportConfig
 from ulbdm_core.config.search import ConditioningConfig, LimitsConfig, SearchConfig
 from ulbdm_core.config.simulation import SimulationConfig
+from ulbdm_core.config.time import TimeConfig
 from ulbdm_core.physics.detectors import SITES
 
 
@@ -25,6 +27,10 @@ class Config(Section):
 
     output: str = Field(min_length=1)
     """The folder for everything that the run writes."""
+    store: str | None = Field(None, min_length=1)
+    """The [band store](store.md), which several searches may share; `<output>/store` if not
+    given."""
+    time: TimeConfig = TimeConfig()
     channels: dict[str, ChannelConfig] = Field(min_length=1)
     """H1, L1, V1, K1, G1, K1:MICH, K1:PRCL, K1:SRCL or custom names."""
     search: SearchConfig
@@ -38,7 +44,23 @@ class Config(Section):
     injections: InjectionsConfig | None = None
     paper: PaperConfig | None = None
 
-    @field_validator("output")
+    @field_validator("output", "store")
     @classmethod
-    def _normal(cls, output: str) -> str:
-        return str(Path(output).expanduser())
+    def _normal(cls, folder: str | None) -> str | None:
+        return folder and str(Path(folder).expanduser())
+
+    @model_validator(mode="after")
+    def _search_within_store(self) -> Self:
+        low, high = self.search.frequency_range
+        bottom, top = self.conditioning.band(low, high)
+        if low < bottom or high > top:
+            raise ValueError(
+                f"the search ({low:.9g} to {high:.9g} Hz) must lie within conditioning.fmin and "
+                f"fmax ({bottom:.9g} to {top:.9g} Hz)"
+            )
+        return self
+
+    @property
+    def store_folder(self) -> Path:
+        """Where the band store is."""
+        return Path(self.store) if self.store else Path(self.output, "store")

@@ -77,10 +77,18 @@ class SearchConfig(Section):
 class ConditioningConfig(Section):
     """How strain becomes the band store."""
 
+    fmin: PositiveFloat | None = None
+    """The lowest frequency that the store serves, in Hz; the search's if not given."""
+    fmax: PositiveFloat | None = None
+    """The highest; the search's if not given."""
     taper: Literal["auto"] | NonNegativeFloat = "auto"
     """Seconds over which each end of a stretch fades; `auto` is 1 s or 20 cycles of fmin."""
     chunk_duration: Literal["auto"] | PositiveFloat = "auto"
     """The most seconds of one channel per conditioning job."""
+
+    def band(self, low: float, high: float) -> tuple[float, float]:
+        """The store's band in Hz, for a search from `low` to `high`."""
+        return self.fmin or low, self.fmax or high
 
     def taper_at(self, fmin: float) -> float:
         """`taper` in seconds."""

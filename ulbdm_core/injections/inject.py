@@ -31,7 +31,7 @@ def tapered(signals: Signals, epoch: float) -> Addend:
     """The signals as conditioning would have left them: with the data's gaps, tapers and fade."""
 
     def addend(channel: int, grid: Grid, data: Narrowband) -> Array:
-        taper = LiveTime(data.live.pieces[:, [0, 1, 2, 2]]).on_grid(grid.step, grid.count)
+        taper = LiveTime(data.live.steps[:, [0, 1, 2, 2]]).on_grid(grid.step, grid.count)
         z = signals.series(channel, grid.origin, epoch, grid.step, grid.count) * taper / data.unit
         spectrum = fft.fft(z.astype(np.complex64), grid.length)
         spectrum *= data.fade.gain(grid.origin + np.arange(grid.length) / grid.period)

@@ -7,16 +7,15 @@ from pathlib import Path
 import numpy as np
 
 from ulbdm_core.bands.jobs import open_search
-from ulbdm_core.bands.paths import store_path
-from ulbdm_core.bands.plan_file import Plan
+from ulbdm_core.bands.plan import Plan
 from ulbdm_core.compute.pool import Mapper
 from ulbdm_core.config.root import Config
 from ulbdm_core.files import atomic
-from ulbdm_core.injections.paths import part_path, trials_path
 from ulbdm_core.injections.schedule import campaign_origin, schedule
 from ulbdm_core.injections.summary import HALF_COLUMNS, INJECTION_COLUMNS, Row, curves
 from ulbdm_core.injections.trial_file import read_trials, write_trials
 from ulbdm_core.injections.trials import run_batch
+from ulbdm_core.paths import index_path, part_path, trials_path
 from ulbdm_core.physics.models import MODELS
 from ulbdm_core.results.csv_file import write_csv
 from ulbdm_core.store.index import read_accounts
@@ -26,21 +25,20 @@ def inject(config: Config, plan: Plan, index: int, mapper: Mapper = map) -> None
     """Search for one job's batches of signals, and write its file."""
     job = schedule(config, plan)[index]
     assert config.injections is not None
-    live = {name: each.live for name, each in read_accounts(store_path(config.output)).items()}
+    live = {name: each.live for name, each in read_accounts(index_path(config.output)).items()}
     work = partial(run_batch, open_search(config, plan), live, config.injections, job.model)
     trials = np.concatenate(list(mapper(work, job.batches)))
     write_trials(part_path(config.output, index), job.origin, trials)
 
 
-def _write_table(path: Path, columns: Sequence[str], rows: list[Row], unit: str) -> Path:
+def _write_table(path: Path, columns: Sequence[str], rows: list[Row], unit: str) -> None:
     with atomic(path) as temporary:
         write_csv(temporary, columns, (row | {"unit": unit} for row in rows))
-    return path
 
 
-def gather_injections(config: Config, plan: Plan) -> list[Path]:
-    """Write each model's trials and tables, and return their paths."""
-    jobs, origin, written = schedule(config, plan), campaign_origin(config, plan), []
+def gather_injections(config: Config, plan: Plan) -> None:
+    """Write each model's trials and tables."""
+    jobs, origin = schedule(config, plan), campaign_origin(config, plan)
     assert config.injections is not None
     for model in config.search.models:
         parts = [
@@ -57,10 +55,6 @@ def gather_injections(config: Config, plan: Plan) -> list[Path]:
         unit = "sensitivity" if config.injections.relative else MODELS[model].unit
         rows = [row for curve in found for row in curve.rows()]
         halves = [curve.half_detection() for curve in found]
-        written += [
-            _write_table(path.with_name("injections.csv"), INJECTION_COLUMNS, rows, unit),
-            _write_table(path.with_name("half_detection.csv"), HALF_COLUMNS, halves, unit),
-            path,
-        ]
+        _write_table(path.with_name("injections.csv"), INJECTION_COLUMNS, rows, unit)
+        _write_table(path.with_name("half_detection.csv"), HALF_COLUMNS, halves, unit)
         write_trials(path, origin, trials)
-    return written

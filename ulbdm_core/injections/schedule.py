@@ -13,7 +13,7 @@ from typing import Literal
 import numpy as np
 
 from ulbdm_core.bands.cost import Cost, band_cost
-from ulbdm_core.bands.plan_file import Plan
+from ulbdm_core.bands.plan import Plan
 from ulbdm_core.config.injections import InjectionsConfig
 from ulbdm_core.config.root import Config
 from ulbdm_core.config.setup import halo_of
@@ -23,6 +23,7 @@ from ulbdm_core.physics.line import line_of
 from ulbdm_core.search.design import Design
 from ulbdm_core.search.subbands import RunScales
 
+INJECTION_FILES = ("injections.h5", "injections.csv", "half_detection.csv")  # of each model
 _PURPOSES = {"masses": 0, "signal": 1, "noise": 2}
 _JOB_SECONDS = 60.0
 _MOST_JOBS = 200  # per model, unless more are asked for
@@ -134,7 +135,7 @@ def _search_cost(config: Config, settings: InjectionsConfig, plan: Plan) -> Cost
 def campaign_origin(config: Config, plan: Plan) -> str:
     """What the results of the campaign are made from."""
     settings = config.injections and config.injections.model_dump(exclude={"jobs"})
-    return fingerprint(settings, [band.origin for band in plan.bands])
+    return fingerprint(settings, plan.origin)
 
 
 def schedule(config: Config, plan: Plan) -> list[InjectionJob]:

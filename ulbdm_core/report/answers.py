@@ -56,7 +56,7 @@ def _excluded(run: Material) -> Answer:
 
 
 def _data_doubts(run: Material) -> list[tuple[str, str]]:
-    doubts = []
+    doubts = list(run.plan.store.doubts)
     if run.config.search.tails == "gaussian":
         doubts.append(("search.tails", "The Gaussian approximation overstates significance."))
     for name, rows in run.noise.items():

@@ -8,10 +8,10 @@ from ulbdm_core.config.injections import InjectionsConfig
 from ulbdm_core.config.setup import halo_of
 from ulbdm_core.errors import UserError
 from ulbdm_core.injections.correlation import correlations
-from ulbdm_core.injections.paths import trials_path
 from ulbdm_core.injections.schedule import campaign_origin
 from ulbdm_core.injections.summary import Curve, curves
 from ulbdm_core.injections.trial_file import read_trials
+from ulbdm_core.paths import trials_path
 from ulbdm_core.physics.line import line_of
 from ulbdm_core.physics.units import KM_PER_S
 from ulbdm_core.report import axes

@@ -4,18 +4,17 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ulbdm_core.arrays import Array
-from ulbdm_core.bands.paths import store_path
-from ulbdm_core.bands.plan_file import Plan
+from ulbdm_core.bands.plan import Plan
 from ulbdm_core.config.root import Config
+from ulbdm_core.paths import index_path
 from ulbdm_core.report.curves import Curve, load_curves
 from ulbdm_core.results.findings import Findings, read_findings, read_noise
-from ulbdm_core.results.gather import search_origin
 from ulbdm_core.store.index import Account, read_accounts
 
 
 @dataclass(frozen=True, eq=False)
 class Material:
-    """A gathered run. `accounts` is empty if the store has been deleted."""
+    """A gathered run. `accounts` is empty if the index has been deleted."""
 
     config: Config
     plan: Plan
@@ -36,13 +35,13 @@ class Material:
 def read_material(config: Config, plan: Plan) -> Material:
     """Read the gathered files, refusing any that come from another plan."""
     output = Path(config.output)
-    models = [read_findings(output / model, search_origin(plan)) for model in config.search.models]
-    store = store_path(output)
+    models = [read_findings(output / model, plan.origin) for model in config.search.models]
+    index = index_path(output)
     return Material(
         config,
         plan,
         models,
         load_curves(config),
         read_noise(output / config.search.models[0]),
-        read_accounts(store) if store.exists() else {},
+        read_accounts(index) if index.exists() else {},
     )

@@ -12,7 +12,7 @@ import jinja2
 from matplotlib import style
 
 from ulbdm_core import __version__
-from ulbdm_core.bands.plan_file import Plan
+from ulbdm_core.bands.plan import Plan
 from ulbdm_core.config.root import Config
 from ulbdm_core.files import FORMAT_VERSION, atomic
 from ulbdm_core.report import campaign_sections, model_sections, run_sections
@@ -36,6 +36,7 @@ RUN_SECTIONS: tuple[Callable[[Material], Section | None], ...] = (
     run_sections.noise,
     run_sections.live_time,
     run_sections.conventions,
+    run_sections.earlier_results,
     run_sections.provenance,
 )
 

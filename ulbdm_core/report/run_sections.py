@@ -14,7 +14,7 @@ from ulbdm_core.report import axes
 from ulbdm_core.report.blocks import Section, Table, Text, picture
 from ulbdm_core.report.data_figures import draw_live_time, draw_noise
 from ulbdm_core.report.material import Material
-from ulbdm_core.results.gather import search_origin
+from ulbdm_core.results.superseded import superseded
 from ulbdm_core.results.verdict import percent
 
 _LIBRARIES = ("numpy", "scipy", "h5py", "matplotlib", "snakemake")
@@ -37,6 +37,17 @@ def holes(run: Material) -> Section | None:
     )
     table = Table(("Band", "Frequency [Hz]", "Mass [eV]", "Masses", "Its file"), rows)
     return Section("Not searched", [warning, table]) if rows else None
+
+
+def earlier_results(run: Material) -> Section | None:
+    """Results that these settings and data no longer describe."""
+    rows = [
+        (str(path.relative_to(run.output)), note) for path, note in superseded(run.output).items()
+    ]
+    text = Text(
+        "These are of earlier settings or data. They are kept, and are no part of this page."
+    )
+    return Section("Superseded results", [text, Table(("Folder", "Holds"), rows)]) if rows else None
 
 
 def noise(run: Material) -> Section:
@@ -63,7 +74,7 @@ def noise(run: Material) -> Section:
 def live_time(run: Material) -> Section:
     """When each channel was live, and what became of every second of input."""
     if not run.accounts:
-        return Section("Live time", [Text("Unknown: the band store has been deleted.", "warning")])
+        return Section("Live time", [Text("Unknown: index.h5 has been deleted.", "warning")])
     height = 0.8 + 0.45 * len(run.accounts)
     ax = Figure((8, height)).add_axes((0.14, 0.6 / height, 0.815, 1 - 0.7 / height))
     live = {name: account.live for name, account in run.accounts.items()}
@@ -142,7 +153,7 @@ def provenance(run: Material) -> Section:
     return Section(
         "Versions and configuration",
         [
-            Text(f"{listed}. Format version {FORMAT_VERSION}, origin {search_origin(run.plan)}."),
+            Text(f"{listed}. Format version {FORMAT_VERSION}, origin {run.plan.origin}."),
             Text("The method is that of Morisaki, Kume, Fujimori and Michimura, arXiv:2503.04484."),
             Text(resolved, "code"),
         ],

@@ -4,12 +4,12 @@ from collections import defaultdict
 from contextlib import ExitStack
 from pathlib import Path
 
-from ulbdm_core.bands.paths import band_path
-from ulbdm_core.bands.plan_file import Plan
+from ulbdm_core.bands.plan import Plan
 from ulbdm_core.config.root import Config
 from ulbdm_core.errors import UserError
-from ulbdm_core.files import atomic, create_hdf5, fingerprint
+from ulbdm_core.files import atomic, create_hdf5
 from ulbdm_core.followup import CANDIDATE_COLUMNS
+from ulbdm_core.paths import band_path
 from ulbdm_core.results.bands import BadBand, BandFile, Hole, find_holes
 from ulbdm_core.results.csv_file import write_csv
 from ulbdm_core.results.limit_curve import limit_text
@@ -17,11 +17,6 @@ from ulbdm_core.results.search_file import fill_search
 from ulbdm_core.results.tables import TABLES, band_tables
 
 RESULT_FILES = ("search.h5", "candidates.csv", *TABLES, "limits.txt")  # in <output>/<model>/
-
-
-def search_origin(plan: Plan) -> str:
-    """The fingerprint of what the gathered files are computed from."""
-    return fingerprint([band.origin for band in plan.bands])
 
 
 def _write_model(
@@ -74,7 +69,7 @@ def gather(config: Config, plan: Plan, partial: bool = False) -> None:
     Missing, stale and damaged bands are all named in one `UserError`. With `partial` they become
     holes that every file records, provided that at least one band is left.
     """
-    output, origin = Path(config.output), search_origin(plan)
+    output, origin = Path(config.output), plan.origin
     bands = [
         BandFile(index, band_path(output, index), band.origin, band.low, band.high, band.masses)
         for index, band in enumerate(plan.bands)

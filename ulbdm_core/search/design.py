@@ -22,6 +22,7 @@ _FEWEST_BINS = 16  # of a segment, for the incoherent sum
 class Design:
     """What the data's times and the search's range fix, before any sample is read.
 
+    `layout` is the store's, but for its epoch, which is always just before the run's start.
     `segment_duration` is that of the incoherent sum; the store's is `layout.hop`.
     """
 
@@ -36,17 +37,18 @@ class Design:
         return sum(subband.count for subband in self.subbands)
 
 
-def _check_channel(channel: Inventory, low: float, high: float, taper: float) -> None:
+def _check_channel(channel: Inventory, key: str, low: float, high: float, taper: float) -> None:
+    """`key` names the section whose range is `low` to `high` Hz."""
     bottom, top = channel.band
     if channel.center_frequency is None and high > top:
         raise UserError(
-            f"search.fmax ({high:g} Hz) is above the Nyquist frequency of channels."
+            f"{key}.fmax ({high:g} Hz) is above the Nyquist frequency of channels."
             f"{channel.channel} ({top:g} Hz). Lower it, or give data of a higher sample rate."
         )
     if low < bottom or high > top:
         raise UserError(
-            f"search.fmin to fmax ({low:.9g} to {high:.9g} Hz) leaves the band of channels."
-            f"{channel.channel}, {bottom:.9g} to {top:.9g} Hz. Narrow the search."
+            f"{key}.fmin to fmax ({low:.9g} to {high:.9g} Hz) leaves the band of channels."
+            f"{channel.channel}, {bottom:.9g} to {top:.9g} Hz. Narrow the range."
         )
     longest = max(end - start for start, end in channel.live)
     if longest < 2 * taper and taper * channel.sample_rate >= 8:
@@ -77,14 +79,17 @@ def make_design(
     channels: Sequence[Inventory],
     signals: Sequence[Signal],
     curves: Mapping[str, NoiseCurve | None],
+    stored: Layout | None = None,
 ) -> Design:
-    """The store's layout and the bank's sub-bands."""
+    """The bank's sub-bands, and a layout: that of a new store, or the `stored` one."""
     low, high = search.frequency_range
-    taper = conditioning.taper_at(low)
+    band = conditioning.band(low, high)
+    taper = stored.taper if stored else conditioning.taper_at(band[0])
     for signal in signals:
         signal.check(low, high)
     for channel in channels:
-        _check_channel(channel, low, high, taper)
+        _check_channel(channel, "search", low, high, taper)
+        _check_channel(channel, "conditioning", *band, taper)
         if (curve := curves[channel.channel]) is not None:
             curve.require(low, high)
 
@@ -104,16 +109,20 @@ def make_design(
         )
 
     asked = None if search.segment_duration == "auto" else search.segment_duration
-    overlap = choose_overlap([channel.sample_rate for channel in channels], live, high - low, asked)
+    rates = [channel.sample_rate for channel in channels]
+    overlap = stored.overlap if stored else choose_overlap(rates, live, band[1] - band[0], asked)
     segment_duration = min(asked or float(HOP * overlap), run.span)
     narrowest = min(channel.band[1] - channel.band[0] for channel in channels)
+    narrowest = min(narrowest, stored.high - stored.low) if stored else narrowest
     if search.incoherent and segment_duration * narrowest < _FEWEST_BINS:
         raise UserError(
             f"The incoherent sum needs {_FEWEST_BINS} bins in a segment, and the data are only "
             f"{narrowest:g} Hz wide. Raise search.segment_duration to "
             f"{_FEWEST_BINS / narrowest:g} s."
         )
-    layout = Layout(math.floor(run.start) - overlap, overlap, taper, low, high)
-    return Design(
-        run, _widen(layout, run_scales, subbands, segment_duration), subbands, segment_duration
-    )
+    epoch = math.floor(run.start) - overlap
+    if stored:
+        return Design(run, replace(stored, epoch=epoch), subbands, segment_duration)
+    served = run_scales.subbands(*band, search.max_mismatch)
+    layout = _widen(Layout(epoch, overlap, taper, *band), run_scales, served, segment_duration)
+    return Design(run, layout, subbands, segment_duration)

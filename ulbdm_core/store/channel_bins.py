@@ -1,7 +1,8 @@
 """A conditioned channel, on disk or in memory, and the account of its seconds."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
+from fractions import Fraction
 
 import numpy as np
 
@@ -27,31 +28,41 @@ class Account:
 
 @dataclass(frozen=True, eq=False)
 class ChannelBins:
-    """`read(first, stop)` yields (segment indices, bins as (bin, segment)) for a part of `stored`,
-    counted from its start. The channel's samples represent `band` Hz."""
+    """The Fourier bins of a channel's segments, whose samples represent `band` Hz.
+
+    `read(first, stop)` yields (segment indices, bins as (bin, segment)) for a part of the `stored`
+    bins, counted from its start. Segment 0 starts `delay` seconds after the search's epoch.
+    `mask` cuts stored times that the search does not use; `live` includes it.
+    """
 
     stored: range
     band: tuple[float, float]
     live: LiveTime
     read: Callable[[int, int], Iterable[tuple[Array, Array]]]
+    _: KW_ONLY
+    delay: float = 0.0
+    mask: LiveTime | None = None
 
     def narrowband(self, grid: Grid) -> Narrowband:
         """The channel on that grid."""
         bins = range(max(grid.bins.start, self.stored.start), min(grid.bins.stop, self.stored.stop))
         parts = self.read(bins.start - self.stored.start, bins.stop - self.stored.start)
-        return assemble(grid, bins, parts, self.live, self.band)
+        data = assemble(grid, bins, parts, self.live, self.band, self.delay)
+        if self.mask is not None:
+            data.samples[: grid.count] *= np.sqrt(self.mask.on_grid(grid.step, grid.count).clip(0))
+        return data
 
 
-def live_time(channel: Inventory, pieces: Array) -> LiveTime:
-    """The weights in time of conditioned `pieces`."""
-    if len(pieces) == 0:
+def live_time(channel: Inventory, steps: Array) -> LiveTime:
+    """The weights in time of conditioned `steps`."""
+    if len(steps) == 0:
         raise UserError(
             f"channels.{channel.channel} has no usable data: all of it is NaN, constant, or in "
             "stretches shorter than twice conditioning.taper. Check its `files`."
         )
     # A sample is booked as the time up to the next, but tells of the time around itself.
     half = float(0.5 / channel.sample_rate)
-    return LiveTime(pieces - np.array([half, half, 0, 0]))
+    return LiveTime(steps - np.array([half, half, 0, 0]))
 
 
 def in_memory(channel: Inventory, layout: Layout, data: Conditioned) -> ChannelBins:
@@ -59,18 +70,21 @@ def in_memory(channel: Inventory, layout: Layout, data: Conditioned) -> ChannelB
     return ChannelBins(
         layout.stored_bins(channel),
         channel.band,
-        live_time(channel, data.pieces),
+        live_time(channel, data.steps),
         lambda first, stop: [(data.segments, data.bins[:, first:stop].T)],
     )
 
 
-def account_for(channel: Inventory, layout: Layout, pieces: Array, too_short: float) -> Account:
+def account_for(channel: Inventory, epoch: Fraction, steps: Array, too_short: float) -> Account:
     """Add what conditioning found to what the inventory knew."""
-    live = LiveTime(pieces).stretches
+    live = LiveTime(steps).stretches
     used = float(np.sum(live[:, 1] - live[:, 0]))
-    unusable = channel.input_seconds - sum(channel.left_out.values()) - used - too_short
-    left_out = dict(channel.left_out)
-    for reason, seconds in (("NaN or constant", unusable), ("shorter than two tapers", too_short)):
+    lost, left_out = (
+        channel.input_seconds - sum(channel.left_out.values()) - used,
+        dict(channel.left_out),
+    )
+    short = min(too_short, lost)  # some of it may lie in times that were cut
+    for reason, seconds in (("NaN or constant", lost - short), ("shorter than two tapers", short)):
         if abs(seconds) > 1e-4:
             left_out[reason] = left_out.get(reason, 0.0) + seconds
-    return Account(channel.input_seconds, used, left_out, live + float(layout.epoch))
+    return Account(channel.input_seconds, used, left_out, live + float(epoch))

@@ -17,8 +17,12 @@ from ulbdm_core.errors import UserError
 from ulbdm_core.physics.ramp import ramp
 from ulbdm_core.store.layout import HOP, LENGTH, Layout
 from ulbdm_core.store.long_fft import long_fft, long_rfft
-from ulbdm_core.strain.blocks import FROZEN, Block, without_frozen
+from ulbdm_core.strain.blocks import Block, without_frozen
 from ulbdm_core.strain.inventory import Inventory
+
+# Raise this with every fix that changes the stored numbers; a test holds those of each version.
+# Older chunks are then made again if their strain is at hand, and the report warns if it is not.
+VERSION = 1
 
 _FEWEST_TAPER_SAMPLES = 8  # data too slow to resolve the taper are narrow-band, and need none
 _WINDOW_LEVELS = 8
@@ -29,19 +33,14 @@ class Conditioned:
     """Some segments of one channel.
 
     `bins` is (segments, stored bins): twice the integral of window * h * exp(-2 pi i f (t - t_S)).
-    `pieces` has rows (start, end, mean taper, mean squared taper), in seconds from the epoch, for
+    `steps` has rows (start, end, mean taper, mean squared taper), in seconds from the epoch, for
     the times that were used. `too_short` seconds lay in stretches shorter than two tapers.
     """
 
     segments: Array
     bins: Array
-    pieces: Array
+    steps: Array
     too_short: float
-
-
-def read_padding(layout: Layout, rate: Fraction) -> float:
-    """Seconds read beyond a segment, to see whether a stretch ends close enough to fade in it."""
-    return 2 * layout.taper + max(1.0, float(2 * FROZEN / rate))
 
 
 @lru_cache(maxsize=4)
@@ -49,24 +48,24 @@ def _rising(count: int, offset: float) -> Array:
     return ramp((np.arange(count) + offset) / count)
 
 
-def _pieces(window: Array, first: int) -> Array:
+def _steps(window: Array, first: int) -> Array:
     """Rows (first sample, stop, mean, mean square) over which `window` hardly changes."""
     edges = np.flatnonzero(np.diff(np.rint(window * _WINDOW_LEVELS), prepend=-1, append=-1))
     means = [np.add.reduceat(power, edges[:-1]) / np.diff(edges) for power in (window, window**2)]
     return np.column_stack([first + edges[:-1], first + edges[1:], *means])
 
 
-def _taper_pieces(block: Block, fade: Array) -> Array:
+def _taper_steps(block: Block, fade: Array) -> Array:
     count, size = len(block.samples), len(fade)
     if block.window is not None:
         window = np.array(block.window, float)
         window[:size] *= fade
         window[count - size :] *= fade[::-1]
-        return _pieces(window, 0)
+        return _steps(window, 0)
     flat = np.array([[size, count - size, 1.0, 1.0]])
     if size == 0:
         return flat
-    return np.concatenate([_pieces(fade, 0), flat, _pieces(fade[::-1], count - size)])
+    return np.concatenate([_steps(fade, 0), flat, _steps(fade[::-1], count - size)])
 
 
 def _apply(operation: np.ufunc, buffer: Array, values: Array, first: int) -> None:
@@ -111,20 +110,19 @@ def condition(
 ) -> Conditioned:
     """Taper, cut and transform the given segments, taking samples from `read`(start, end)."""
     rate = channel.sample_rate
-    count, padding = int(layout.duration * rate), read_padding(layout, rate)
-    size = round(layout.taper * rate)
+    count, size = int(layout.duration * rate), round(layout.taper * rate)
     fade = _rising(size, 0.5) if size >= _FEWEST_TAPER_SAMPLES else np.ones(0)
     bins = np.zeros((len(segments), len(layout.stored_bins(channel))), np.complex64)
-    pieces, too_short = [np.empty((0, 4))], 0.0
+    steps, too_short = [np.empty((0, 4))], 0.0
     for row, segment in zip(bins, segments, strict=True):
         start = layout.start(int(segment))
         # Files need not share one grid of sample times; each grid is transformed on its own.
         buffers: dict[Fraction, Array] = {}
-        found = read(float(start) - padding, float(start + layout.duration) + padding)
+        found = read(*layout.reach([int(segment)], rate))
         for block in [part for whole in found for part in without_frozen(whole, rate)]:
             position = (block.start - start) * rate
             first, length = math.floor(position), len(block.samples)
-            used = _taper_pieces(block, fade) if length >= 2 * len(fade) else None
+            used = _taper_steps(block, fade) if length >= 2 * len(fade) else None
             owned = np.array([[0.0, length, 0, 0]]) if used is None else used
             owned[:, :2] = np.clip(
                 (owned[:, :2] + float(position)) / float(rate), 0, float(layout.hop)
@@ -133,7 +131,7 @@ def condition(
                 too_short += owned[0, 1] - owned[0, 0]
                 continue
             owned[:, :2] += float(start - layout.epoch)
-            pieces.append(owned[owned[:, 1] > owned[:, 0]])
+            steps.append(owned[owned[:, 1] > owned[:, 0]])
             if position - first not in buffers:
                 buffers[position - first] = np.zeros(count, block.samples.dtype)
             buffer = buffers[position - first]
@@ -147,4 +145,4 @@ def condition(
                 f"The samples of channels.{channel.channel} near GPS {float(start):.0f} are too "
                 "large or too small for single precision. Check their unit."
             )
-    return Conditioned(np.asarray(segments), bins, np.concatenate(pieces), float(too_short))
+    return Conditioned(np.asarray(segments), bins, np.concatenate(steps), float(too_short))

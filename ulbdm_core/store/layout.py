@@ -13,6 +13,7 @@ from fractions import Fraction
 import numpy as np
 
 from ulbdm_core.arrays import Array
+from ulbdm_core.strain.blocks import FROZEN
 from ulbdm_core.strain.inventory import Inventory
 
 HOP = 8  # overlaps from one segment to the next
@@ -23,13 +24,16 @@ _LONGEST_OVERLAP = 256  # s
 _MOST_SAMPLES = 2**21  # in an overlap, which bounds a conditioning job's memory
 _FEWEST_SAMPLES = 128  # in an overlap, which keeps the guard to 2 % of the sample rate
 _MOST_WASTE = 1.22  # stored seconds per live second
+_CHUNK_BYTES = 5e8  # of bins, which a conditioning job holds in memory
+_CHUNK_SAMPLES = 2**29  # read by one conditioning job
 
 
 @dataclass(frozen=True)
 class Layout:
-    """Segment j starts at GPS `epoch` + j * `hop`. Bin k is at k / `duration` Hz.
+    """Segment j starts at GPS `epoch` + j * `hop`, for j of either sign.
 
-    Bins from `low` to `high` Hz are stored. Each end of a stretch fades over `taper` seconds.
+    Bin k is at k / `duration` Hz, and those from `low` to `high` Hz are stored.
+    Each end of a stretch fades over `taper` seconds.
     """
 
     epoch: Fraction
@@ -52,6 +56,23 @@ class Layout:
         """The GPS time at which a segment starts."""
         return self.epoch + segment * self.hop
 
+    def extent(self, segments: Sequence[int]) -> tuple[float, float]:
+        """The GPS times from the start of the first of these segments to the end of the last."""
+        return float(self.start(segments[0])), float(self.start(segments[-1]) + self.duration)
+
+    def reach(self, segments: Sequence[int], rate: Fraction) -> tuple[float, float]:
+        """The times that are read for them: a stretch that ends just outside still fades within."""
+        start, end = self.extent(segments)
+        padding = 2 * self.taper + max(1.0, float(2 * FROZEN / rate))
+        return start - padding, end + padding
+
+    def chunk_size(self, channel: Inventory, duration: float | str) -> int:
+        """The segments in a chunk of at most that many seconds, or "auto"."""
+        if isinstance(duration, str):
+            duration = float(_CHUNK_SAMPLES / channel.sample_rate)
+        most = _CHUNK_BYTES / (8 * len(self.stored_bins(channel)))
+        return max(1, int(min(most, duration / self.hop)))
+
     def stored_bins(self, channel: Inventory) -> range:
         """The bins kept of a channel.
 
@@ -70,7 +91,7 @@ class Layout:
 def live_segments(live: Sequence[tuple[float, float]], epoch: Fraction, overlap: Fraction) -> Array:
     """The indices of the segments that hold any of the `live` times."""
     starts, ends = ((np.array(live) - float(epoch)) / float(HOP * overlap)).T
-    first, stop = np.floor(starts - 1 / HOP).clip(0).astype(int), np.ceil(ends).astype(int)
+    first, stop = np.floor(starts - 1 / HOP + 1e-9).astype(int), np.ceil(ends).astype(int)
     return np.unique(np.concatenate([np.arange(a, b) for a, b in zip(first, stop, strict=True)]))
 
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from scipy import fft
@@ -69,36 +70,50 @@ def assemble(
     parts: Iterable[tuple[Array, Array]],
     live: LiveTime,
     band: tuple[float, float],
+    delay: float,
 ) -> Narrowband:
-    """Overlap and add. Each part is (segment indices, their `bins` as (bin, segment)), and `band`
-    is what the channel's samples represent."""
+    """Transform each segment's `bins` back to time, and add the overlapping results.
+
+    Each part is (segment indices, their bins as (bin, segment)), and `band` is what the channel's
+    samples represent. Segment 0 starts `delay` seconds, less than one hop, after the grid does:
+    whole samples of that are a shift, and the rest is a phase exp(-2 pi i f rest) on each bin.
+    """
     overlap = grid.per_segment // LENGTH
-    hop = HOP * overlap
-    rows = max(grid.length, grid.count + grid.per_segment) // hop + 2
-    series = np.zeros((rows, hop), np.complex64)
-    duration = grid.step * grid.per_segment
+    hop, duration = HOP * overlap, grid.step * grid.per_segment
+    # Row 0 is for segment -1.
+    series = np.zeros(
+        (max(grid.length, grid.count + grid.per_segment) // hop + 3, hop), np.complex64
+    )
     edge = max(GUARD_BINS, EDGE * len(bins)) / duration
     fade = Fade((bins.start - 0.5) / duration, (bins.stop - 0.5) / duration, edge)
-    gains, first = (
-        fade.gain(np.arange(bins.start, bins.stop) / duration),
-        bins.start - grid.bins.start,
-    )
-    batch = max(8, 2**17 // grid.per_segment)
+    frequencies = np.arange(bins.start, bins.stop) / duration
+    gains, shift = fade.gain(frequencies), round(delay / grid.step)
+    if delay:
+        turns = frequencies * delay - (frequencies - grid.origin) * shift * grid.step
+        gains = (gains * np.exp(-2j * np.pi * turns)).astype(np.complex64)
+    first, batch = bins.start - grid.bins.start, max(8, 2**17 // grid.per_segment)
     unit = 0.0
     for segments, values in parts:
-        # Strain squared underflows single precision.
-        unit = unit or float(np.abs(values[:, : 2**8]).max())
-        scaled = gains / np.float32(unit or 1.0)
         for start in range(0, len(segments), batch):
-            chosen = segments[start : start + batch]
-            buffer = np.zeros((len(chosen), grid.per_segment), np.complex64)
+            rows, chosen = segments[start : start + batch] + 1, values[:, start : start + batch]
+            unit = unit or float(np.abs(chosen).max())  # strain squared underflows single precision
+            buffer = np.zeros((len(rows), grid.per_segment), np.complex64)
             target = buffer[:, first : first + len(bins)]
-            np.multiply(values[:, start : start + batch].T, scaled, out=target)
-            buffer = fft.ifft(buffer, overwrite_x=True)
-            series[chosen, overlap:] = buffer[:, overlap:hop]
-            series[chosen, :overlap] += buffer[:, :overlap]
-            series[chosen + 1, :overlap] += buffer[:, hop:]
-    samples = series.ravel()
-    samples[grid.count : grid.count + 2 * grid.per_segment] = 0
+            np.multiply(chosen.T, gains / np.float32(unit or 1.0), out=target)
+            _overlap_add(series, rows, fft.ifft(buffer, overwrite_x=True))
+    samples = series.ravel()[hop - shift :]
+    samples[grid.count : grid.count + 3 * grid.per_segment] = 0
     intact = max(band[0], fade.low + edge), min(band[1], fade.high - edge)
     return Narrowband(samples[: grid.length], unit / grid.step, live, intact, fade)
+
+
+def _overlap_add(series: Array, rows: Array, segments: Array) -> None:
+    """Add each segment to its row of `series` and the start of the next, if that is within it."""
+    hop = series.shape[1]
+    ends = [*(np.flatnonzero(np.diff(rows) != 1) + 1), len(rows)]
+    for first, stop in pairwise([0, *ends]):
+        low, high = max(rows[first], 0), min(rows[stop - 1] + 1, len(series) - 1)
+        if low < high:
+            part = segments[first + low - rows[first] : first + high - rows[first]]
+            series[low:high] += part[:, :hop]
+            series[low + 1 : high + 1, : part.shape[1] - hop] += part[:, hop:]

@@ -1,17 +1,22 @@
 """What a channel's files hold: which times, at which rate, good for which frequencies."""
 
-from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+import sys
+import time
+from collections.abc import Collection, Sequence
+from contextlib import suppress
+from dataclasses import asdict, dataclass, replace
 from fractions import Fraction
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from ulbdm_core import __version__
 from ulbdm_core.arrays import Array
 from ulbdm_core.config.channel import ChannelConfig
 from ulbdm_core.errors import UserError
-from ulbdm_core.files import fingerprint
+from ulbdm_core.files import fingerprint, read_json, stamp, write_json
 from ulbdm_core.strain import probes, sft_series
 from ulbdm_core.strain.file_lists import input_files
 from ulbdm_core.strain.formats import FORMATS, format_of
@@ -19,9 +24,9 @@ from ulbdm_core.strain.formats.base import Contents, Piece, Spectrum
 from ulbdm_core.strain.quality import live_times, stretches
 from ulbdm_core.strain.samples import Decoder, InputFile
 from ulbdm_core.strain.timeline import Chain, join
-from ulbdm_core.tables.intervals import Intervals, duration
+from ulbdm_core.tables.intervals import Intervals, coalesce, duration
 
-__all__ = ["Inventory", "input_files", "take_inventory"]
+WORTH_KEEPING = 1.0  # seconds; a quicker inventory is taken afresh each time
 
 
 def flat_band(rate: float) -> tuple[float, float]:
@@ -52,11 +57,6 @@ class Inventory:
     pieces: tuple[Piece, ...]
     spectrum: Spectrum | None = None
 
-    @property
-    def windowed(self) -> bool:
-        """Whether blocks carry a window, as those from SFTs do."""
-        return self.spectrum is not None
-
     @cached_property
     def stretches(self) -> list[tuple[Chain, int, int]]:
         """The live samples, ascending, as (chain, first index, index past the last)."""
@@ -77,25 +77,35 @@ class Inventory:
             )
         return Decoder(self.files, self.center_frequency is not None, transform)
 
-    def origin(self, start: float, end: float) -> str:
-        """A fingerprint of everything that decides the samples from `start` to `end`."""
-        touching = (self._spans[:, 0] < end) & (self._spans[:, 1] > start)
-        pieces = [self.pieces[index] for index in np.flatnonzero(touching)]
-        return fingerprint(
-            [(p.path, p.series, str(p.start), asdict(self.files[p.path])) for p in pieces],
-            [
-                (float(max(a, start)), float(min(b, end)))
-                for a, b in self.live
-                if a < end and b > start
-            ],
-            str(self.sample_rate),
-            self.center_frequency,
-            self.reference_time,
-            self.spectrum and asdict(self.spectrum),
+    @property
+    def kind(self) -> str:
+        """What all data of one channel have in common."""
+        heterodyne = self.center_frequency, float(self.reference_time)
+        return str((self.sample_rate, heterodyne, self.spectrum))
+
+    @property
+    def available(self) -> Intervals:
+        """The times that the files hold, live or not."""
+        return coalesce(self._times.tolist())
+
+    def part(self, live: Intervals) -> "Inventory":
+        """Only those of the live times, and only the files that hold them."""
+        starts, ends = np.transpose(live)
+        before = np.searchsorted(ends, self._times[:, 0] + 1e-5)  # rounding is no overlap
+        touching = np.searchsorted(starts, self._times[:, 1] - 1e-5) > before
+        pieces = tuple(self.pieces[index] for index in np.flatnonzero(touching))
+        files = {piece.path: self.files[piece.path] for piece in pieces}
+        seconds = duration(live)
+        return replace(
+            self, live=live, input_seconds=seconds, left_out={}, files=files, pieces=pieces
         )
 
+    def without_files(self) -> "Inventory":
+        """All that a search needs to know, which is small however many files there are."""
+        return replace(self, files={}, pieces=())
+
     @cached_property
-    def _spans(self) -> Array:
+    def _times(self) -> Array:
         return np.array([(float(piece.start), float(piece.end)) for piece in self.pieces])
 
     def to_json(self) -> dict[str, Any]:
@@ -123,10 +133,10 @@ class Inventory:
         return cls(**content | restored)
 
 
-def take_inventory(channel: str, config: ChannelConfig) -> Inventory:
+def take_inventory(channel: str, config: ChannelConfig, excused: Collection[str] = ()) -> Inventory:
     """Index a channel's files from their metadata and a few samples, refusing any mistake."""
     try:
-        inventory = _index(channel, config)
+        inventory = _index(channel, config, input_files(config, excused))
         decoder = inventory.decoder()
         probes.compare_overlaps(decoder, inventory.stretches)
         probes.require_data(decoder, inventory.stretches)
@@ -135,9 +145,33 @@ def take_inventory(channel: str, config: ChannelConfig) -> Inventory:
     return inventory
 
 
-def _index(channel: str, config: ChannelConfig) -> Inventory:
+def kept_inventory(
+    channel: str, config: ChannelConfig, excused: Collection[str], cache: Path
+) -> Inventory | None:
+    """The inventory kept in `cache` if nothing has changed, or a new one. None without files."""
+    try:
+        if not (files := input_files(config, excused)):
+            return None
+        stamps = [stamp(path) for path in (*files, config.segments) if path]
+    except (OSError, UserError):
+        return take_inventory(channel, config, excused)  # which says what is wrong
+    origin = fingerprint(__version__, Path.cwd(), config.model_dump(), stamps)
+    path = cache / f"inventory_{fingerprint(channel)}.json"
+    if (kept := read_json(path)).get("origin") == origin:
+        return Inventory.from_json(kept["inventory"])
+    if len(files) > 100:
+        print(f"Indexing {len(files):,} files of {channel}", file=sys.stderr)
+    started = time.monotonic()
+    inventory = take_inventory(channel, config, excused)
+    if time.monotonic() - started >= WORTH_KEEPING:
+        with suppress(OSError):  # one may look at a run in a folder that one cannot write
+            write_json(path, {"origin": origin, "inventory": inventory.to_json()})
+    return inventory
+
+
+def _index(channel: str, config: ChannelConfig, paths: Sequence[Path]) -> Inventory:
     files, contents = {}, []
-    for path in input_files(config):
+    for path in paths:
         files[str(path)] = InputFile.of(path, format_of(path))
         contents.append(FORMATS[files[str(path)].format].describe(path, channel, config))
         if not all(piece.count for piece in contents[-1].pieces):
@@ -162,21 +196,24 @@ def _index(channel: str, config: ChannelConfig) -> Inventory:
         center_frequency=center,
         reference_time=config.reference_time,
         band=band,
-        trusted=_trusted(band, [flat, *(file.valid for file in contents)], config),
+        trusted=trusted_band(band, [flat, *(file.valid for file in contents)]),
         live=live,
         input_seconds=duration(chain.span() for chain in chains),
         left_out=left_out,
         files=files,
-        pieces=tuple(piece for chain in chains for _, piece in chain.pieces),
+        # Starts are put on their chain's exact grid, so that any part of the files has the same.
+        pieces=tuple(
+            replace(p, start=chain.time(at)) for chain in chains for at, p in chain.pieces
+        ),
         spectrum=spectrum,
     )
 
 
-def _trusted(
-    band: tuple[float, float], limits: list[tuple[float, float]], config: ChannelConfig
+def trusted_band(
+    band: tuple[float, float], limits: list[tuple[float, float]]
 ) -> tuple[float, float]:
-    """The common part of all limits; of no width if they have none."""
-    limits = [band, *([config.trusted_band] if config.trusted_band else limits)]
+    """The part of `band` within all limits; of no width if there is none."""
+    limits = [band, *limits]
     low = min(max(low for low, _ in limits), band[1])
     return low, max(min(high for _, high in limits), low)
 

@@ -2,18 +2,20 @@
 
 import glob
 import math
+import sys
 import zlib
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import numpy as np
 
+from ulbdm_core import __version__
 from ulbdm_core.arrays import Array
 from ulbdm_core.config.root import Config
 from ulbdm_core.config.setup import detector_of, halo_of, noise_curve
 from ulbdm_core.config.simulation import SimulationConfig
 from ulbdm_core.errors import UserError
-from ulbdm_core.files import create_hdf5, fingerprint, open_hdf5
+from ulbdm_core.files import create_hdf5, fingerprint, open_hdf5, stamp
 from ulbdm_core.physics.models import find_model
 from ulbdm_core.physics.signal import Signal
 from ulbdm_core.physics.units import Conventions
@@ -29,7 +31,7 @@ def simulated_paths(config: Config) -> dict[str, Path]:
     """Where each channel's simulated data go. A file there must be an earlier simulation."""
     paths: dict[str, Path] = {}
     for name, channel in config.channels.items():
-        files = [channel.files] if isinstance(channel.files, str) else channel.files
+        files = [channel.files] if isinstance(channel.files, str) else channel.files or []
         if len(files) != 1 or glob.has_magic(files[0]):
             raise UserError(
                 f"channels.{name}.files must be one plain path, with none of * ? [, because "
@@ -180,18 +182,37 @@ def _blocks(
         yield first, samples
 
 
+def _origin(config: Config, curves: dict[str, NoiseCurve]) -> str:
+    """All that the simulated samples depend on."""
+    sections = config.model_dump(include={"simulation", "halo", "conventions"})
+    unused = {"files", "segments", "lines", "trusted_band"}
+    channels = [(name, each.model_dump(exclude=unused)) for name, each in config.channels.items()]
+    files = [config.halo.file, *(channel.response for channel in config.channels.values())]
+    noise = [curve.psd(np.geomspace(1e-3, 1e5, 10**4)).tolist() for curve in curves.values()]
+    return fingerprint(__version__, sections, channels, [stamp(f) for f in files if f], noise)
+
+
+def _is_of(path: Path, origin: str) -> bool:
+    try:
+        with open_hdf5(path, _KIND, origin):
+            return True
+    except UserError:
+        return False
+
+
 def simulate_dataset(config: Config) -> None:
-    """Write one file per channel, in gwpy's HDF5 layout, with NaN in the gaps."""
+    """Write one file per channel, unless it is there: gwpy's HDF5 layout, with NaN in the gaps."""
     simulation = config.simulation
     if simulation is None:
         raise UserError("The configuration has no `simulation` section to say what to simulate.")
     paths = simulated_paths(config)
     _check(config, simulation)
     curves = {name: _noise_curve(config, simulation, name) for name in paths}
+    origin = _origin(config, curves)
+    if all(_is_of(path, origin) for path in paths.values()):
+        return
+    print(f"Simulating {', '.join(map(str, paths.values()))}", file=sys.stderr)
     signals = _draw_signals(config, simulation)
-    origin = fingerprint(
-        config.model_dump(include={"simulation", "channels", "halo", "conventions"})
-    )
     for name, path in paths.items():
         channel = config.channels[name]
         label = channel.name or name.upper() + ("_SIMULATED" if ":" in name else ":SIMULATED")

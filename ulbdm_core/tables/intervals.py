@@ -3,6 +3,7 @@
 import json
 import math
 import re
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -34,6 +35,13 @@ def intersect(first: _Intervals, second: _Intervals) -> Intervals:
 def subtract(first: _Intervals, second: _Intervals) -> Intervals:
     """The times in `first` but not in `second`."""
     return _plain(_listed(first) - _listed(second))
+
+
+def clip(intervals: Intervals, start: float, end: float) -> Intervals:
+    """The part from `start` to `end`; quicker than `intersect` for a long list."""
+    first = bisect_right(intervals, start, key=lambda interval: interval[1])
+    stop = bisect_left(intervals, end, key=lambda interval: interval[0])
+    return tuple((max(a, start), min(b, end)) for a, b in intervals[first:stop])
 
 
 def duration(segments: _Intervals) -> float:

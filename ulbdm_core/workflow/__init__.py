@@ -1,1 +1,1 @@
-"""The state of a run: what is done, what must be made, and what became of each job. Private."""
+"""What the Snakefile asks, and what its jobs do round their one library call."""

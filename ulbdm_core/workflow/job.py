@@ -1,17 +1,15 @@
 """What every script of the workflow does round its one library call.
 
 with open_job() as job:
-    condition_chunk(job.config, job.plan, job.index)
+    search_band(job.config, job.plan, int(job.name))
 """
 
 import argparse
-import errno
 import os
 import resource
 import signal
 import sys
 import time
-import traceback
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -19,105 +17,63 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-import psutil
-
-from ulbdm_core.bands.paths import plan_path
-from ulbdm_core.bands.plan_file import Plan
+from ulbdm_core.bands.plan import Plan
 from ulbdm_core.compute.pool import Mapper, available_cores, use_one_thread
 from ulbdm_core.config.root import Config
-from ulbdm_core.errors import UserError
-from ulbdm_core.workflow.logs import note, note_start
-from ulbdm_core.workflow.places import settings_path
+from ulbdm_core.progress.failures import cause, stop, unraisable
+from ulbdm_core.progress.logs import note, note_start
+from ulbdm_core.workflow.snapshot import read_snapshot
 
 PROGRESS_SECONDS = 20.0  # between a job's lines on the terminal
 
 
 @dataclass(frozen=True)
 class Job:
-    """The run as the controller fixed it, the number of this job's file, and its workers."""
+    """The search as the controller fixed it, what this job is to make, and its workers."""
 
+    snapshot: Path
     config: Config
     plan: Plan
-    index: int
+    name: str
     workers: int
 
 
-def _stop(number: int, _frame: object) -> None:
-    signal.signal(number, signal.SIG_DFL)
-    note("error", f"It was stopped by {signal.Signals(number).name}.")
-    sys.exit(128 + number)
-
-
-def _disk_is_full(error: BaseException | None) -> bool:
-    """h5py tells only in its text, and may raise something else while it closes the file."""
-    while error is not None:
-        if any(os.strerror(code) in str(error) for code in (errno.ENOSPC, errno.EDQUOT)):
-            return True
-        error = error.__cause__ or error.__context__
-    return False
-
-
-def _cause(error: BaseException, output: str) -> str:
-    if _disk_is_full(error):
-        return f"No space is left on the disk of {output}. Free some and run again."
-    if isinstance(error, UserError):
-        return str(error)
-    if isinstance(error, MemoryError):
-        return "It ran out of memory. Run again, with more memory or fewer `compute.workers`."
-    traceback.print_exception(error)
-    return f"{type(error).__name__}: {error}"
-
-
-def _unraisable(output: str, event: Any) -> None:
-    """End the job when h5py fails to flush a dataset, for it would go on without those data."""
-    if "h5py" not in f"{event.object} {event.err_msg}":
-        sys.__unraisablehook__(event)
-        return
-    try:
-        for file in psutil.Process().open_files():
-            if file.path.endswith(".part"):
-                os.truncate(file.path, 0)  # makes room for the log
-                Path(file.path).unlink()
-        note("error", _cause(event.exc_value, output))
-    finally:
-        os._exit(1)  # HDF5 crashes if it is left to close that file
-
-
 @contextmanager
-def open_job() -> Iterator[Job]:
-    """Read the command line and the run's settings, and put the job's fate in its log."""
+def open_job(settings: str = "brief") -> Iterator[Job]:
+    """Read the command line and the snapshot, and put the job's fate in its log."""
     parser = argparse.ArgumentParser()
-    parser.add_argument("--output", required=True)
-    parser.add_argument("--index", type=int, default=0)
-    parser.add_argument("--workers", type=int, default=1)
+    parser.add_argument("snapshot", type=Path)
+    parser.add_argument("name", nargs="?")
+    parser.add_argument("workers", nargs="?", type=int, default=1)
     arguments = parser.parse_args()
     note_start()
     node = os.environ.get("SLURMD_NODENAME", os.uname().nodename)
     note("cores", f"{available_cores()} on {node}, for {arguments.workers} worker(s)")
-    signal.signal(signal.SIGTERM, _stop)
-    signal.signal(signal.SIGINT, _stop)
-    sys.unraisablehook = partial(_unraisable, arguments.output)
+    signal.signal(signal.SIGTERM, stop)
+    signal.signal(signal.SIGINT, stop)
+    config, plan = (read_snapshot(arguments.snapshot, member) for member in (settings, "plan"))
+    folders = " or ".join(filter(None, [config.output, config.store]))
+    sys.unraisablehook = partial(unraisable, folders)
     use_one_thread()
     try:
-        config = Config.model_validate_json(settings_path(arguments.output).read_bytes())
-        yield Job(config, Plan.load(plan_path(config.output)), arguments.index, arguments.workers)
+        yield Job(arguments.snapshot, config, plan, arguments.name, arguments.workers)
     except Exception as error:
-        note("error", _cause(error, arguments.output))
+        note("error", cause(error, folders))
         sys.exit(1)
     usage = resource.getrusage(resource.RUSAGE_SELF)
     megabytes = usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
     note("finished", f"{time.process_time():.1f} s of CPU, {megabytes:.0f} MB in this process")
 
 
-def with_progress(mapper: Mapper, name: str, total: int) -> Mapper:
+def with_progress(mapper: Mapper, name: str) -> Mapper:
     """A mapper that counts its results in the log, and now and then on the terminal."""
 
     def counting(function: Callable[[Any], Any], tasks: Iterable[Any]) -> Iterator[Any]:
-        shown = time.monotonic()
+        shown, tasks = time.monotonic(), list(tasks)
         for done, result in enumerate(mapper(function, tasks), 1):
-            note("progress", f"{done} of {total} sub-bands")
+            note("progress", f"{done} of {len(tasks)} sub-bands")
             if time.monotonic() - shown >= PROGRESS_SECONDS:
-                print(f"{name}: {done} of {total} sub-bands", flush=True)
+                print(f"{name}: {done} of {len(tasks)} sub-bands", flush=True)
                 shown = time.monotonic()
             yield result
 

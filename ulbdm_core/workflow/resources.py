@@ -4,11 +4,17 @@ import math
 import shlex
 import shutil
 import sys
+from collections.abc import Callable
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
-from ulbdm_core.bands.cost import Cost
+from ulbdm_core.bands.cost import Cost, band_cost
+from ulbdm_core.bands.jobs import band_tasks
+from ulbdm_core.bands.plan import Plan
 from ulbdm_core.config.compute import ComputeConfig
 from ulbdm_core.errors import UserError
+from ulbdm_core.workflow.slurm import uses_slurm
 
 SNAKEMAKE_MB = 400  # on a node, two Snakemake processes wait round each job
 MEMORY_MARGIN = 1.5
@@ -16,7 +22,7 @@ TIME_MARGIN = 4.0
 START_MINUTES = 10
 
 LOCAL_SHARE = 10.0  # CPU seconds of work that pay for starting one more Dask worker
-CLUSTER_SHARE = 600.0  # CPU seconds for each worker of a Slurm job
+CLUSTER_SHARE = 600.0  # CPU seconds for each worker of a cluster job
 CLUSTER_WORKERS = 8  # wider jobs wait long in the queue
 
 
@@ -47,24 +53,90 @@ def band_workers(compute: ComputeConfig, cost: Cost, tasks: int, cores: int | No
     return max(1, min(workers, tasks))
 
 
-def mpi_launcher(compute: ComputeConfig, on_cluster: bool) -> str:
-    """The command that starts MPI ranks."""
-    if compute.mpi_launcher:
-        return compute.mpi_launcher
-    if on_cluster:
-        return "srun --mpi=pmi2"
-    own = Path(sys.executable).with_name("mpiexec")  # the environment need not be on PATH
-    return shlex.quote(str(own)) if own.exists() else "mpiexec"
+def request(compute: ComputeConfig, cost: Callable[[Any], Cost]) -> dict[str, Any]:
+    """The resources of a rule whose jobs have one worker. `cost` takes its wildcards."""
+    settings = {"slurm_account": compute.account, "slurm_partition": compute.partition}
+    return {key: value for key, value in settings.items() if value} | {
+        "mem_mb": lambda wildcards, attempt: memory_mb(cost(wildcards), 1, attempt),
+        "runtime": lambda wildcards, attempt: runtime_minutes(cost(wildcards), 1, attempt),
+    }
 
 
-def require_launcher(launcher: str) -> None:
-    """Refuse a launcher that is not there."""
-    try:
-        program = shlex.split(launcher)[0]
-    except (ValueError, IndexError):
-        program = launcher
-    if not shutil.which(program):
-        raise UserError(
-            f"`compute.backend` is mpi, but the launcher {program} is not found. Load your site's "
-            "MPI module, run `pip install mpich`, or set `compute.mpi_launcher`."
-        )
+@dataclass(frozen=True)
+class BandJobs:
+    """What band jobs ask for. MPI ranks are tasks on Slurm, and cores of one node elsewhere."""
+
+    workflow: Any
+    compute: ComputeConfig
+    plan: Plan
+
+    @property
+    def _as_tasks(self) -> bool:
+        executor = getattr(self.workflow.executor_plugin, "name", "")
+        return self.compute.backend == "mpi" and uses_slurm(executor)
+
+    def _cost(self, wildcards: Any) -> Cost:
+        return band_cost(self.plan, int(wildcards.number))
+
+    def _workers(self, wildcards: Any) -> int:
+        cores = None
+        if self.workflow.local_exec and not self.workflow.remote_exec:
+            cores = self.workflow.resource_settings.cores or 1
+            if self.compute.backend != "mpi":  # side by side, bands need no Dask
+                cores //= len(self.plan.bands)
+        tasks = band_tasks(self.plan, int(wildcards.number))
+        return band_workers(self.compute, self._cost(wildcards), tasks, cores)
+
+    def _tasks(self, wildcards: Any) -> int | None:
+        return ranks if self._as_tasks and (ranks := self._workers(wildcards)) > 1 else None
+
+    def threads(self, wildcards: Any) -> int:
+        """The cores of a job on one node, or of each of its tasks."""
+        return 1 if self._tasks(wildcards) else self._workers(wildcards)
+
+    def _memory(self, wildcards: Any, attempt: int) -> int:
+        """For each node; any of them may get all the ranks that the others can spare."""
+        elsewhere = (self.compute.nodes or 1) - 1 if self._tasks(wildcards) else 0
+        return memory_mb(self._cost(wildcards), self._workers(wildcards) - elsewhere, attempt)
+
+    def resources(self) -> dict[str, Any]:
+        """Snakemake drops those that turn out None."""
+        return request(self.compute, self._cost) | {
+            "mem_mb": self._memory,
+            "runtime": lambda wildcards, attempt: runtime_minutes(
+                self._cost(wildcards), self._workers(wildcards), attempt
+            ),
+            "tasks": self._tasks,
+            "nodes": lambda wildcards: self._tasks(wildcards) and self.compute.nodes,
+            "mpi": lambda wildcards: self._tasks(wildcards) and self._mpi_launcher,
+        }
+
+    def workers_given(self, wildcards: Any, threads: int, resources: Any) -> int:
+        """The workers that a job has, which Snakemake's options may have changed."""
+        return int(resources.tasks) if resources.get("mpi") else threads
+
+    @property
+    def _mpi_launcher(self) -> str:
+        own = Path(sys.executable).with_name("mpiexec")  # the environment need not be on PATH
+        mpiexec = shlex.quote(str(own)) if own.exists() else "mpiexec"
+        return self.compute.mpi_launcher or ("srun --mpi=pmi2" if self._as_tasks else mpiexec)
+
+    def launcher(self, wildcards: Any, threads: int, resources: Any) -> str:
+        """What stands before the command of a job with several ranks."""
+        ranks = self.workers_given(wildcards, threads, resources)
+        if self.compute.backend != "mpi" or ranks == 1:
+            return ""
+        # Without the variable, srun lets the other ranks wait for one that has died.
+        return f"SLURM_KILL_BAD_EXIT=1 {resources.get('mpi') or self._mpi_launcher} -n {ranks}"
+
+    def require_launcher(self) -> None:
+        """Refuse an MPI launcher that is not there."""
+        try:
+            program = shlex.split(self._mpi_launcher)[0]
+        except (ValueError, IndexError):
+            program = self._mpi_launcher
+        if self.compute.backend == "mpi" and not shutil.which(program):
+            raise UserError(
+                f"`compute.backend` is mpi, but the launcher {program} is not found. Load your "
+                "site's MPI module, run `pip install mpich`, or set `compute.mpi_launcher`."
+            )

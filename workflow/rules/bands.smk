@@ -1,21 +1,35 @@
 # One job for each band, with its sub-bands spread over the backend's workers.
 
 
+rule begin_search:
+    """Record new settings or data, and set aside the results of the earlier ones."""
+    output:
+        search.settings["search"],
+    log:
+        OUT / "logs/begin_search.log",
+    localrule: True
+    params:
+        command=search.command("begin.py"),
+    shell:
+        logged("{params.command} search")
+
+
 rule search_band:
     input:
         band_inputs,
     output:
-        numbered(band_path),
+        OUT / "bands/band_{number}.h5",
     log:
-        search.log("band_{number}"),
+        OUT / "logs/band_{number}.log",
     benchmark:
-        search.benchmark("band_{number}")
-    conda:
-        ENVIRONMENT
-    threads: search.band_threads
+        OUT / "logs/band_{number}.tsv"
+    threads: bands.threads
     resources:
-        **search.band_resources(),
+        **bands.resources(),
     params:
-        command=search.band_command,
+        origin=search.plan.origin,
+        launcher=bands.launcher,
+        command=search.command("search_band.py"),
+        workers=bands.workers_given,
     shell:
-        LOGGED
+        logged("{params.launcher} {params.command} {wildcards.number} {params.workers}")

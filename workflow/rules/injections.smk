@@ -1,36 +1,48 @@
 # Signals added to the store's data or to simulated noise, and searched for. No band is needed.
 
 
+rule begin_injections:
+    """Record the campaign's settings, and set aside the results of another campaign."""
+    input:
+        ancient(search.settings["search"]),
+    output:
+        search.settings["injections"],
+    log:
+        OUT / "logs/begin_injections.log",
+    localrule: True
+    params:
+        command=search.command("begin.py"),
+    shell:
+        logged("{params.command} injections")
+
+
 rule inject:
     input:
         injection_inputs,
     output:
-        numbered(part_path),
+        OUT / "injections/injection_{number}.h5",
     log:
-        search.log("injection_{number}"),
+        OUT / "logs/injection_{number}.log",
     benchmark:
-        search.benchmark("injection_{number}")
-    conda:
-        ENVIRONMENT
+        OUT / "logs/injection_{number}.tsv"
     resources:
-        **search.resources(lambda wildcards: search.injection_jobs[int(wildcards.number)].cost),
+        **request(COMPUTE, lambda wildcards: search.injection_jobs[int(wildcards.number)].cost),
     params:
-        command=lambda wildcards: search.command("inject.py", int(wildcards.number)),
+        settings=search.settings["injections"].stem,
+        command=search.command("inject.py"),
     shell:
-        LOGGED
+        logged("{params.command} {wildcards.number}")
 
 
 rule gather_injections:
     input:
-        table_inputs,
+        search.paths("parts"),
     output:
-        TRIALS,
+        of_models(INJECTION_FILES),
     log:
-        search.log("injections"),
+        OUT / "logs/injections.log",
     localrule: True
-    conda:
-        ENVIRONMENT
     params:
-        command=lambda wildcards: search.command("gather_injections.py"),
+        command=search.command("gather_injections.py"),
     shell:
-        LOGGED
+        logged("{params.command}")

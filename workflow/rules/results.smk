@@ -1,54 +1,58 @@
 # Band files to each model's results, and those to the report.
 
+GATHER = gather_cost(search.plan)
+SMALL = GATHER.seconds < 30  # less than a job waits in a queue
+# Without a campaign, only the results of an earlier one need a job.
+CAMPAIGN = [search.settings["injections"]] if any(OUT.glob("settings/injections_*")) else []
+if search.config.injections:
+    CAMPAIGN = [search.settings["injections"], *rules.gather_injections.output]
+
 
 rule gather_bands:
     input:
-        gather_inputs,
+        search.paths("bands"),
     output:
-        RESULTS,
+        of_models(RESULT_FILES),
     log:
-        search.log("gather"),
+        OUT / "logs/gather.log",
     benchmark:
-        search.benchmark("gather")
-    localrule: search.small
-    conda:
-        ENVIRONMENT
+        OUT / "logs/gather.tsv"
+    localrule: SMALL
     resources:
-        **search.resources(lambda wildcards: gather_cost(search.plan)),
+        **request(COMPUTE, lambda wildcards: GATHER),
     params:
-        command=lambda wildcards: search.command("gather.py"),
+        command=search.command("gather.py"),
     shell:
-        LOGGED
+        logged("{params.command}")
 
 
 rule write_report:
     input:
-        report_inputs,
+        search.paths("results"),
+        CAMPAIGN,
     output:
-        REPORT,
+        OUT / "report.html",
+        search.settings["report"],
     log:
-        search.log("report"),
+        OUT / "logs/report.log",
     benchmark:
-        search.benchmark("report")
-    localrule: search.small
-    conda:
-        ENVIRONMENT
+        OUT / "logs/report.tsv"
+    localrule: SMALL
     resources:
-        **search.resources(lambda wildcards: gather_cost(search.plan)),
+        **request(COMPUTE, lambda wildcards: GATHER),
     params:
-        command=lambda wildcards: search.command("report.py"),
+        settings=search.settings["report"].stem,
+        command=search.command("report.py"),
     shell:
-        LOGGED
+        logged("{params.command}")
 
 
 rule partial:
     """Results and report from the bands that are done, with the others shown as holes."""
     log:
-        search.log("partial"),
+        OUT / "logs/partial.log",
     localrule: True
-    conda:
-        ENVIRONMENT
     params:
-        command=lambda wildcards: search.command("partial.py"),
+        command=search.command("partial.py"),
     shell:
-        LOGGED
+        logged("{params.command}")

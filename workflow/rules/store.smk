@@ -1,36 +1,48 @@
 # Strain to the band store. One index stands between the many chunks and the many bands.
+# Other searches may be reading the store, so `update` leaves a file there until its successor is.
+
+CHUNKS = {chunk.name: chunk for chunk in search.store.chunks}
+
+
+rule create_store:
+    output:
+        update(search.store.manifest.path(search.store.folder)),
+    log:
+        OUT / "logs/store.log",
+    localrule: True
+    params:
+        command=search.command("create_store.py"),
+    shell:
+        logged("{params.command}")
 
 
 rule condition:
     input:
-        chunk_inputs,
+        ancient(rules.create_store.output[0]),
     output:
-        numbered(chunk_path),
+        update(search.store.folder / "{chunk}.h5"),
     log:
-        search.log("chunk_{number}"),
+        OUT / "logs/{chunk}.log",
     benchmark:
-        search.benchmark("chunk_{number}")
-    conda:
-        ENVIRONMENT
+        OUT / "logs/{chunk}.tsv"
     resources:
-        **search.resources(lambda wildcards: chunk_cost(search.plan, int(wildcards.number))),
+        **request(COMPUTE, lambda wildcards: chunk_cost(search.plan, CHUNKS[wildcards.chunk])),
     params:
-        command=lambda wildcards: search.command("condition.py", int(wildcards.number)),
+        command=search.command("condition.py"),
     shell:
-        LOGGED
+        logged("{params.command} {wildcards.chunk}")
 
 
 rule index_store:
     input:
-        lambda wildcards: search.inputs(STORE, chunk_files(wildcards)),
+        search.settings["search"],
+        search.paths("chunks"),
     output:
-        STORE,
+        index_path(OUT),
     log:
-        search.log("index"),
+        OUT / "logs/index.log",
     localrule: True
-    conda:
-        ENVIRONMENT
     params:
-        command=lambda wildcards: search.command("index_store.py"),
+        command=search.command("index_store.py"),
     shell:
-        LOGGED
+        logged("{params.command}")

@@ -1,7 +1,9 @@
 """The results, to the report."""
 
+from ulbdm_core.progress.stages import record_settings
+from ulbdm_core.report.page import write_report
 from ulbdm_core.workflow.job import open_job
-from ulbdm_core.workflow.summaries import make_report
 
-with open_job() as job:
-    make_report(job.config, job.plan)
+with open_job("config") as job:
+    write_report(job.config, job.plan)
+    record_settings(job.config, job.plan, "report")

@@ -9,7 +9,7 @@ import sys
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
-from ulbdm_core.workflow.processes import Process, slurm_states
+from ulbdm_core.progress.processes import Process, slurm_states
 
 _SLURM_CAUSES = {
     "CANCELLED": "was cancelled",

@@ -1,0 +1,117 @@
+"""All that a search takes from its store, and what it must first add to it."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from ulbdm_core.config.root import Config
+from ulbdm_core.errors import UserError
+from ulbdm_core.files import fingerprint
+from ulbdm_core.store import condition
+from ulbdm_core.store.chunks import Choice, Chunk, Recipe, choose_chunks
+from ulbdm_core.store.layout import Layout
+from ulbdm_core.store.manifest import Manifest, Store, read_store
+from ulbdm_core.store.supply import Supply, find_supply
+from ulbdm_core.strain.inventory import Inventory
+
+
+@dataclass(frozen=True)
+class Selection:
+    """The chunks of each channel, from the store in `folder`.
+
+    If `anew`, what is in that folder now must make way. `doubts` are for the report.
+    """
+
+    folder: Path
+    manifest: Manifest
+    choices: dict[str, Choice]
+    anew: bool = False
+    doubts: tuple[tuple[str, str], ...] = ()
+
+    @property
+    def channels(self) -> dict[str, Inventory]:
+        """The channels as they are searched."""
+        return {name: choice.channel for name, choice in self.choices.items()}
+
+    @property
+    def chunks(self) -> list[Chunk]:
+        """The chunks of all channels."""
+        return [chunk for choice in self.choices.values() for chunk in choice.chunks]
+
+    @property
+    def recipes(self) -> dict[str, Recipe]:
+        """By the chunk's name."""
+        return {name: r for choice in self.choices.values() for name, r in choice.recipes.items()}
+
+    @property
+    def origin(self) -> str:
+        """The fingerprint of the data. It is the same whether or not their strain is at hand."""
+        return fingerprint(
+            [([each.origin for each in c.chunks], c.cuts) for c in self.choices.values()]
+        )
+
+    def without_recipes(self) -> "Selection":
+        """For a job, which should not load the list of all input files."""
+        return replace(self, choices={n: replace(c, recipes={}) for n, c in self.choices.items()})
+
+
+def _misfit(config: Config, manifest: Manifest, channels: list[Inventory]) -> str | None:
+    """Why a store cannot serve this search."""
+    low, high = config.conditioning.band(*config.search.frequency_range)
+    if low < manifest.band[0] or high > manifest.band[1]:
+        return f"{low:.9g} to {high:.9g} Hz is outside the store"
+    if config.conditioning.taper not in ("auto", manifest.layout.taper):
+        return "conditioning.taper is not the store's"
+    for channel in channels:
+        if (manifest.layout.overlap * channel.sample_rate).denominator > 1:
+            return f"The store's segments hold no whole number of {channel.channel}'s samples"
+    return None
+
+
+def _doubts(config: Config, name: str, supply: Supply, choice: Choice) -> Iterator[str]:
+    if any(chunk.version < condition.VERSION for chunk in choice.chunks):
+        yield (
+            "The store predates a fix to conditioning, and its numbers may be wrong. With the "
+            "strain at hand and a store that can be written, the next run makes it again."
+        )
+    if seconds := choice.channel.left_out.get("not in the store"):
+        yield f"{seconds:,.0f} s are lost: their strain went before all of it was conditioned."
+    (start, end), live = config.time.window, choice.channel.live
+    before, after = live[0][0] - start, end - live[-1][1]
+    beyond = sum(seconds for seconds in (before, after) if seconds < float("inf"))
+    if supply.strain is None and beyond > 0.1 * (live[-1][1] - live[0][0]):
+        yield f"`time` reaches {beyond:,.0f} s beyond what the store holds of {name}."
+
+
+def select(config: Config, lay_out: Callable[[list[Inventory]], Layout]) -> Selection:
+    """Match the configuration with its store. `lay_out` gives the layout for a new one.
+
+    The search's own store, `<output>/store`, is begun anew when the settings call for another and
+    all strain is at hand. A store that was named with `store` never is.
+    """
+    folder, window, shared = config.store_folder, config.time.window, config.store is not None
+    store, cache = read_store(folder), Path(config.output, "state")
+    supplies = {n: find_supply(n, c, window, store, cache) for n, c in config.channels.items()}
+    channels = [supply.channel for supply in supplies.values()]
+    settings = {"taper": config.conditioning.taper, "segments": config.search.segment_duration}
+    anew = False
+    if store:
+        misfit = _misfit(config, store.manifest, channels)
+        replaceable = not shared and not any(each.stored_only for each in supplies.values())
+        if misfit and not replaceable:
+            raise UserError(
+                f"{misfit}. {store.describe()} Search within that, or give the strain and another "
+                "`store`."
+            )
+        anew = replaceable and bool(misfit or store.manifest.settings not in ({}, settings))
+    if store is None or anew:
+        band = config.conditioning.band(*config.search.frequency_range)
+        fresh = Manifest(lay_out(channels), band, settings)
+        anew = store is not None and fresh.key != store.manifest.key
+        store = Store(folder, fresh, {}) if anew or store is None else store
+    choices, doubts = {}, []
+    for name, supply in supplies.items():
+        size = store.manifest.layout.chunk_size(supply.channel, config.conditioning.chunk_duration)
+        choices[name] = choose_chunks(store, supply, window, shared, size)
+        doubts += [(name, doubt) for doubt in _doubts(config, name, supply, choices[name])]
+    return Selection(folder, store.manifest, choices, anew, tuple(doubts))

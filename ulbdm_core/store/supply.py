@@ -1,0 +1,127 @@
+"""The times of a channel that a search uses: from strain at hand, and from the store alone.
+
+Strain that has vanished since it was conditioned is no change: the store stands in for it.
+"""
+
+import os
+from dataclasses import dataclass, replace
+from fnmatch import fnmatchcase
+from pathlib import Path
+from typing import Any
+
+from ulbdm_core.config.channel import ChannelConfig
+from ulbdm_core.errors import UserError
+from ulbdm_core.store.manifest import RECORDED_KEYS, Record, SourceFile, Store
+from ulbdm_core.strain.inventory import Inventory, kept_inventory, trusted_band
+from ulbdm_core.tables.intervals import (
+    Intervals,
+    coalesce,
+    duration,
+    intersect,
+    read_segments,
+    subtract,
+)
+
+
+@dataclass(frozen=True)
+class Supply:
+    """`channel` describes all that is searched, and `strain` the files at hand, if any.
+
+    `stored_only` are the times for which there are none. `keys` are the channel's recorded keys.
+    """
+
+    channel: Inventory
+    strain: Inventory | None
+    stored_only: Intervals
+    keys: dict[str, Any]
+
+
+def _patterns(files: str | list[str] | None) -> set[str]:
+    return {files} if isinstance(files, str) else set(files or [])
+
+
+def _vanished(record: Record, patterns: set[str]) -> list[SourceFile]:
+    """The record's files that are gone, though `files` would still name them."""
+    gone = [file for file in record.files if not os.path.exists(file.path)]  # noqa: PTH110
+    if _patterns(record.keys.get("files")) <= patterns:
+        return gone
+    whole = {os.path.abspath(os.path.expanduser(each)) for each in patterns}  # noqa: PTH100, PTH111
+    return [file for file in gone if any(fnmatchcase(file.path, each) for each in whole)]
+
+
+def _require_same_reading(record: Record, config: ChannelConfig, keys: dict[str, Any]) -> None:
+    """Stored times cannot be read again, so settings that would read them otherwise are refused."""
+    for key in sorted(record.keys.keys() - {"files", "trusted_band"}):
+        asked = config.files is not None or key in config.model_fields_set or key == "quantity"
+        if asked and keys[key] != record.keys[key]:
+            raise UserError(
+                f"`{key}` is {keys[key]}, but the store was made with {record.keys[key]}, and its "
+                "strain is not at hand. Give that value, or the strain."
+            )
+
+
+def _stored_only(
+    name: str, config: ChannelConfig, records: list[Record], cache: Path
+) -> tuple[Inventory | None, list[tuple[Record, Intervals]]]:
+    """The strain at hand, and the records that hold times for which there is none."""
+    if config.files is None:
+        return None, [(record, record.live) for record in records]
+    patterns = _patterns(config.files)
+    vanished = [(record, files) for record in records if (files := _vanished(record, patterns))]
+    excused = {file.path for _, files in vanished for file in files}
+    excused.update(*(_patterns(record.keys.get("files", config.files)) for record, _ in vanished))
+    strain = kept_inventory(name, config, excused, cache)
+    at_hand = strain.available if strain else ()
+    found = []
+    for record, files in vanished:
+        gone = subtract(((file.start, file.end) for file in files), at_hand)
+        if times := intersect(record.live, gone):
+            found.append((record, times))
+    return strain, found
+
+
+def find_supply(
+    name: str, config: ChannelConfig, window: tuple[float, float], store: Store | None, cache: Path
+) -> Supply:
+    """What there is of a channel within the GPS `window`. Inventories are kept in `cache`."""
+    keys = config.model_dump(mode="json", include=RECORDED_KEYS)
+    strain, stored = _stored_only(name, config, store.records.get(name, []) if store else [], cache)
+    holds = store.describe() if store else "There is no store yet."
+    sources = [*([strain] if strain else []), *(record.channel for record, _ in stored)]
+    if not sources:
+        raise UserError(f"channels.{name} has no `files`, and is not in the store. {holds}")
+    try:
+        for record, _ in stored:
+            _require_same_reading(record, config, keys)
+        if len({source.kind for source in sources}) > 1:
+            raise UserError(f"its data differ in sample rate or kind from the store's. {holds}")
+        stored_only = coalesce(each for _, times in stored for each in times)
+        if config.segments is not None:
+            stored_only = intersect(stored_only, read_segments(config.segments))
+    except UserError as error:
+        raise UserError(f"channels.{name}: {error}") from error
+    usable = coalesce([*(strain.live if strain else ()), *stored_only])
+    if not (live := intersect(usable, [window])):
+        data = (
+            f" Its data lie from GPS {usable[0][0]:.0f} to {usable[-1][1]:.0f}." if usable else ""
+        )
+        raise UserError(
+            f"channels.{name} has no data within its `segments` and `time` (GPS {window[0]:.0f} "
+            f"to {window[1]:.0f}).{data} {holds if store else ''}".strip()
+        )
+    left_out = dict(strain.left_out) if strain else {}
+    if outside := duration(subtract(usable, live)):
+        left_out["outside `time`"] = outside
+    declared = config.trusted_band
+    if config.files is None:  # whoever made the store knows best
+        declared = declared or stored[0][0].keys.get("trusted_band")
+    channel = replace(
+        sources[0].without_files(),
+        trusted=trusted_band(
+            sources[0].band, [declared] if declared else [s.trusted for s in sources]
+        ),
+        live=live,
+        input_seconds=duration(live) + sum(left_out.values()),
+        left_out=left_out,
+    )
+    return Supply(channel, strain, intersect(stored_only, live), keys)
