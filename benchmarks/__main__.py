@@ -5,12 +5,13 @@ import json
 import tempfile
 from pathlib import Path
 
-from benchmarks import band, dense, dry_run, end_to_end, frames, gather, projection, workers
+from benchmarks import band, dense, dry_run, end_to_end, frames, gather, opens, projection, workers
 from ulbdm_core.compute.pool import use_one_thread
 
 CASES = {
     "dense": lambda folder: dense.run(),
     "band": band.run,
+    "opens": opens.run,
     "frames": frames.run,
     "end_to_end": end_to_end.run,
     "workers": workers.run,

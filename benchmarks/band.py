@@ -4,15 +4,14 @@ from pathlib import Path
 from statistics import fmean
 from typing import Any
 
-from benchmarks.inputs import SITES, o3a_channel, planned
+from benchmarks.inputs import SITES, condition, o3a_channel, planned
 from benchmarks.measure import Usage, fft_floor, in_fresh_process
 from ulbdm_core.bands.cost import band_cost
-from ulbdm_core.bands.jobs import condition_chunk, index_store, search_band
+from ulbdm_core.bands.jobs import index_store, search_band
 from ulbdm_core.bands.plan import Plan
 from ulbdm_core.config.root import Config
-from ulbdm_core.errors import UserError
-from ulbdm_core.paths import store_path
-from ulbdm_core.store.index import open_store, read_accounts
+from ulbdm_core.paths import index_path
+from ulbdm_core.store.index import read_accounts
 
 MODELS = ("dark_photon_b", "dilaton_acceleration", "spin2")
 # Hz, repeats of O3a, and models
@@ -43,19 +42,14 @@ def settings(
 def with_store(chosen: dict[str, Any]) -> tuple[Config, Plan]:
     """Condition the data, unless that was done."""
     config, plan = planned(chosen)
-    try:
-        open_store(store_path(config.output), plan.store_origin)
-    except UserError:
-        for index in range(len(plan.chunks)):
-            condition_chunk(config, plan, index)
-        index_store(config, plan)
+    condition(config, plan)
+    index_store(config, plan)
     return config, plan
 
 
 def _store_over_live(config: Config, plan: Plan) -> float:
-    store = store_path(config.output)
-    live = sum(account.used_seconds for account in read_accounts(store).values())
-    size = sum(path.stat().st_size for path in store.parent.iterdir())
+    live = sum(each.used_seconds for each in read_accounts(index_path(config.output)).values())
+    size = sum(path.stat().st_size for path in plan.store.folder.iterdir())
     return size / (8 * (plan.high - plan.low) * live)
 
 

@@ -34,7 +34,7 @@ def run(folder: Path) -> dict[str, float]:
     ours, _ = command([sys.executable, "-m", "ulbdm_core", "run", "whole.yaml", "-c1"], folder)
     plan = planned(settings)[1]
     stages = {
-        "chunk": [chunk_cost(plan, index) for index in range(len(plan.chunks))],
+        "chunk": [chunk_cost(plan, chunk) for chunk in plan.store.chunks],
         "band": [band_cost(plan, index) for index in range(len(plan.bands))],
         "[gr]": [gather_cost(plan)],
     }

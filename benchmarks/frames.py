@@ -6,10 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.inputs import FILE_SECONDS, O3A, planned
+from benchmarks.inputs import FILE_SECONDS, O3A, condition, planned
 from benchmarks.measure import command, in_fresh_process
 from ulbdm_core.bands.cost import chunk_cost
-from ulbdm_core.bands.jobs import condition_chunk
 
 FILES, LOW = 2, 10
 HIGH = {4096: 1600, 16384: 5000}  # Hz, for each sample rate
@@ -23,9 +22,7 @@ def _write_frame(path: Path, name: str, start: int, rate: int) -> None:
 
 
 def _condition(settings: dict[str, object]) -> None:
-    config, plan = planned(settings)
-    for index in range(len(plan.chunks)):
-        condition_chunk(config, plan, index)
+    condition(*planned(settings))
 
 
 def _at(folder: Path, rate: int) -> dict[str, float]:
@@ -55,7 +52,7 @@ def _at(folder: Path, rate: int) -> dict[str, float]:
         "search": {"models": ["dark_photon_b"], "fmin": LOW, "fmax": high},
     }
     ours, plan = in_fresh_process(_condition, settings), planned(settings)[1]
-    predicted = [chunk_cost(plan, index) for index in range(len(plan.chunks))]
+    predicted = [chunk_cost(plan, chunk) for chunk in plan.store.chunks]
     shutil.rmtree(output)
     return {
         "cpu_seconds": ours.cpu,

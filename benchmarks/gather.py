@@ -35,10 +35,12 @@ from ulbdm_core.search.design import Design
 from ulbdm_core.search.scan import COUPLING_RATIOS, ZONE, Scan
 from ulbdm_core.search.subbands import RunTimes, SubBand
 from ulbdm_core.store.layout import Layout
+from ulbdm_core.store.manifest import Manifest
+from ulbdm_core.store.selection import Selection
 
 LOW, HIGH = 10.0, 2000.0  # Hz
 START, DURATION = 1238166018.0, 183 * 86400.0
-TILE = 100_000  # masses
+SUBBAND = 100_000  # masses
 
 
 def _asd(frequency: np.ndarray) -> np.ndarray:
@@ -97,7 +99,7 @@ def _subband(
 
 
 def _subbands(band: Band) -> Iterator[SubBand]:
-    count = -(-band.masses // TILE)
+    count = -(-band.masses // SUBBAND)
     edges = np.geomspace(band.low, band.high, count + 1).tolist()
     for index, (low, high) in enumerate(pairwise(edges)):
         yield SubBand(low, high, (band.masses + index) // count)
@@ -127,7 +129,8 @@ def write_bands(
     for index, band in enumerate(planned):
         parts = (_subband(rng, subband, candidates / masses, names) for subband in _subbands(band))
         write_band(band_path(output, index), band.origin, parts)
-    return config, Plan({}, design, (), "synthetic", planned, models)
+    store = Selection(output, Manifest(design.layout, (LOW, HIGH), {}), {})
+    return config, Plan(store, design, planned, models)
 
 
 def _measure(config: Config, plan: Plan) -> dict[str, float]:

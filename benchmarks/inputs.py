@@ -7,12 +7,14 @@ import h5py
 import numpy as np
 
 from benchmarks.measure import SHARED
-from ulbdm_core.bands.plan import Plan, make_plan
+from ulbdm_core.bands.jobs import condition_chunk
+from ulbdm_core.bands.plan import Plan
+from ulbdm_core.bands.planning import make_plan
 from ulbdm_core.config.load import parse_config
 from ulbdm_core.config.root import Config
 from ulbdm_core.files import atomic
+from ulbdm_core.progress.stages import create_store
 from ulbdm_core.simulate.noise import drifting_level, noise_stream
-from ulbdm_core.strain.inventory import take_inventory
 from ulbdm_core.tables.curves import read_noise_curve
 from ulbdm_core.tables.intervals import read_segments
 
@@ -24,7 +26,15 @@ RATE, FILE_SECONDS = 4096, 4096
 def planned(settings: dict[str, Any]) -> tuple[Config, Plan]:
     """A configuration and its plan."""
     config = parse_config(settings)
-    return config, make_plan(config, {n: take_inventory(n, c) for n, c in config.channels.items()})
+    return config, make_plan(config)
+
+
+def condition(config: Config, plan: Plan) -> None:
+    """Make the chunks that are not there."""
+    create_store(config, plan)
+    for chunk in plan.store.chunks:
+        if not chunk.path(plan.store.folder).exists():
+            condition_chunk(plan, plan.store.choices[chunk.channel].recipes[chunk.name])
 
 
 def o3a_channel(folder: Path, name: str, rate: int, repeats: int) -> dict[str, Any]:

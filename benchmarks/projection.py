@@ -2,11 +2,12 @@
 
 from fractions import Fraction
 from pathlib import Path
+from unittest.mock import patch
 
 from benchmarks.inputs import O3A, SITES
 from benchmarks.measure import SHARED
 from ulbdm_core.bands.cost import band_cost, chunk_cost, gather_cost
-from ulbdm_core.bands.plan import lay_out
+from ulbdm_core.bands.planning import make_plan
 from ulbdm_core.config.load import parse_config
 from ulbdm_core.strain.formats.base import Piece
 from ulbdm_core.strain.inventory import Inventory
@@ -29,9 +30,10 @@ def run(folder: Path) -> dict[str, float]:
     """One model, H1 and L1."""
     channels = {name: {"files": name} for name in SITES}
     search = {"models": ["dark_photon_b"], "fmin": 10, "fmax": 2000}
-    config = parse_config({"output": str(folder), "channels": channels, "search": search})
-    plan = lay_out(config, {name: _inventory(name) for name in SITES})
-    chunks = [chunk_cost(plan, index) for index in range(len(plan.chunks))]
+    config = parse_config({"output": str(folder / "o3a"), "channels": channels, "search": search})
+    with patch("ulbdm_core.store.supply.kept_inventory", lambda name, *_: _inventory(name)):
+        plan = make_plan(config)
+    chunks = [chunk_cost(plan, chunk) for chunk in plan.store.chunks]
     bands = [band_cost(plan, index) for index in range(len(plan.bands))]
     return {
         "masses": plan.masses,
@@ -39,6 +41,8 @@ def run(folder: Path) -> dict[str, float]:
         "conditioning_core_hours": sum(cost.seconds for cost in chunks) / 3600,
         "band_jobs": len(bands),
         "band_core_hours": sum(cost.seconds for cost in bands) / 3600,
+        "store_reads": len(plan.design.subbands) * len(chunks),
+        "store_opens": len(bands) * len(chunks),
         "store_gb": sum(cost.disk_bytes for cost in chunks) / 1e9,
         "results_gb": sum(cost.disk_bytes for cost in [*bands, gather_cost(plan)]) / 1e9,
         "memory_mb": max(cost.memory_mb for cost in chunks + bands),

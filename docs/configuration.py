@@ -9,8 +9,8 @@ from ulbdm_core.config.root import Config
 
 INTRODUCTION = """# Configuration
 
-One YAML file describes a run; `ulbdm init` writes a commented one. Only `output`, each channel's
-`files`, `search.models` and the frequency range are required. Relative paths start at the working
+One YAML file describes a run; `ulbdm init` writes a commented one. Only `output`, `channels`,
+`search.models` and the frequency range are required. Relative paths start at the working
 directory. `1e-23` is a number. An unknown key is an error that suggests the nearest.
 
 `python docs/configuration.py` writes this page from the schema.

@@ -108,7 +108,9 @@ def test_part_of_the_times_and_channels(series, files, asd):
     }
     cut = results(config("part", files, store="store", **part))
     assert contents("store") == before
-    assert_agree(cut, results(config("direct", **part)), snr=0.05, sensitivity=3e-3)
+    # The sub-band's samples are too coarse for the tapers, so about 0.3 s of noise differ at each
+    # end. That scatters the SNR by sqrt(2 * 0.6 / 1767) = 0.026; five times that is allowed.
+    assert_agree(cut, results(config("direct", **part)), snr=0.13, sensitivity=3e-3)
     (account,) = read_accounts(index_path("part")).values()
     assert account.used_seconds == pytest.approx(1767)
     assert account.left_out == {"outside `time`": 733}
@@ -120,7 +122,7 @@ def test_a_segment_list_cuts_a_shared_store_and_a_loud_line_does_not_leak(series
         {n: ulbdm.Series(s.samples + tone, START, RATE) for n, s in series.items()}, *range(FILES)
     )
     Path("times.txt").write_text(f"{START + 90} {START + 900}\n{START + 1300} {START + 2400}\n")
-    band = {"search": {"fmin": 40.9, "fmax": 43}}
+    band = {"search": {"fmin": 40.9, "fmax": 43}, "conditioning": {"taper": 16}}
     fill_store(config("first", store="store", **band))
     listed = {"keys": {"segments": "times.txt"}, **band}
     assert compute(config("part", store="store", **listed)) == []

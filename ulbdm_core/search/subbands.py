@@ -19,7 +19,7 @@ from ulbdm_core.store.grid import Grid, make_grid
 from ulbdm_core.store.layout import Layout
 
 _SAMPLES = 2**22.5  # in a sub-band's FFT, where its margins allow
-_NARROWEST = 0.3  # Hz, where memory allows: each sub-band opens every chunk of the store
+_NARROWEST = 0.3  # Hz, where memory allows: each sub-band reads from every chunk of the store
 _MOST_SAMPLES = 2**24.25  # keeps a worker under 2 GB; a sub-band's noise window shrinks to fit
 _CONTEXT_SAMPLES = 2**17  # the least that following the noise in time should rest on
 WIDEST = 0.05  # of the frequency: the noise's changes in time are alike over this much
