@@ -8,6 +8,7 @@ import subprocess
 import sys
 import time
 from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
 
 import h5py
@@ -20,7 +21,7 @@ from ulbdm_core.paths import band_path
 
 ROOT = Path(__file__).resolve().parents[1]
 MODEL = "dark_photon_b"
-TIME_OUT = 500  # seconds; Snakemake can hang, and then ignores SIGTERM
+TIME_OUT = 400  # seconds; Snakemake can hang, and then ignores SIGTERM
 
 
 def small_search(data):
@@ -78,7 +79,8 @@ class Folder:
         for name in ("settings", *names, "index.h5"):
             source, target = other.output / name, self.output / name
             target.parent.mkdir(parents=True, exist_ok=True)
-            (shutil.copytree if source.is_dir() else shutil.copy2)(source, target)
+            copy_tree = partial(shutil.copytree, dirs_exist_ok=True)
+            (copy_tree if source.is_dir() else shutil.copy2)(source, target)
 
     def ulbdm(self, command, *options):
         return [sys.executable, "-m", "ulbdm_core", command, "search.yaml", *options]

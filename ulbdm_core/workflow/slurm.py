@@ -8,7 +8,7 @@ import subprocess
 from pathlib import Path
 
 _TOOLS = ("sacct", "sacctmgr", "sbatch", "scancel", "scontrol", "sinfo", "squeue", "srun")
-_NODES = ("SLURM_NODELIST", "SLURM_JOB_NODELIST", "SLURM_NNODES", "SLURM_TASKS_PER_NODE")
+_NODES = ("SLURM_NODELIST", "SLURM_JOB_NUM_NODES", "SLURM_NNODES", "SLURM_TASKS_PER_NODE")
 _ALLOCATION = "ULBDM_ALLOCATION"
 
 
