@@ -4,6 +4,9 @@ import itertools
 import os
 import subprocess
 import sys
+from concurrent.futures import Future
+from types import SimpleNamespace
+from unittest.mock import patch
 
 import pytest
 from hypothesis import given, settings
@@ -13,39 +16,48 @@ from ulbdm_core.compute.pool import BACKLOG, in_order
 
 
 class Pool:
+    """Each wait ends the one task that `choose` picks."""
+
     def __init__(self, size, choose):
         self.workers, self.choose, self.running, self.started = size, choose, [], 0
 
-    def size(self):
-        return self.workers
-
-    def start(self, number, function, task):
+    def submit(self, call):
         assert len(self.running) < self.workers
-        self.running.append((number, function, task))
+        self.running.append((Future(), call))
         self.started += 1
+        return self.running[-1][0]
 
-    def finished(self):
-        number, function, task = self.running.pop(self.choose(len(self.running)))
-        return number, function(task)
+    def wait(self, futures, **_):
+        future, call = self.running.pop(self.choose(len(self.running)))
+        try:
+            future.set_result(call())
+        except Exception as error:
+            future.set_exception(error)
+        return SimpleNamespace(done=[future])
+
+    def results(self, function, tasks, count=None):
+        with patch("ulbdm_core.compute.pool.wait", self.wait):
+            found = in_order(lambda: {self.submit: self.workers}, function, tasks)
+            return list(itertools.islice(found, count))
 
 
 @settings(derandomize=True, max_examples=60)
 @given(st.integers(1, 5), st.integers(0, 60), st.randoms(use_true_random=False))
 def test_results_come_in_order(size, count, random):
-    results = in_order(Pool(size, random.randrange), lambda x: x * x, range(count))
-    assert list(results) == [x * x for x in range(count)]
+    results = Pool(size, random.randrange).results(lambda x: x * x, range(count))
+    assert results == [x * x for x in range(count)]
 
 
 def test_a_slow_first_task_holds_back_the_rest():
     pool = Pool(3, lambda running: running - 1)  # the oldest task ends last
-    assert next(in_order(pool, str, itertools.count())) == "0"
+    assert pool.results(str, itertools.count(), 1) == ["0"]
     assert 3 < pool.started <= 3 * (BACKLOG + 2)
 
 
 def test_a_failure_does_not_wait_for_its_turn():
     pool = Pool(2, lambda running: running - 1)
     with pytest.raises(ZeroDivisionError):
-        next(in_order(pool, lambda x: 1 / x, [1, 0, 2, 3]))
+        pool.results(lambda x: 1 / x, [1, 0, 2, 3], 1)
     assert pool.started == 2
 
 

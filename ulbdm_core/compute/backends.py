@@ -33,8 +33,8 @@ def open_mapper(compute: ComputeConfig, workers: int) -> Iterator[Mapper | None]
     if compute.backend == "mpi" and workers > 1:
         from ulbdm_core.compute.mpi import mpi_pool
 
-        with mpi_pool(workers) as ranks:
-            yield None if ranks is None else partial(in_order, ranks)
+        with mpi_pool(workers) as pool:
+            yield None if pool is None else partial(in_order, pool)
     elif compute.backend == "dask" and (compute.scheduler or workers > 1):
         from ulbdm_core.compute.dask import local_pool, remote_pool
 

@@ -1,10 +1,12 @@
 """Dask workers: a cluster of the job's own on loopback, or a scheduler that is already running."""
 
+import asyncio
 import logging
 import os
 import tempfile
-import uuid
+import time
 from collections.abc import Callable, Iterator
+from concurrent.futures import CancelledError, Future
 from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
@@ -12,13 +14,15 @@ from typing import Any
 
 import dask
 import psutil
-from distributed import Client, Future, KilledWorker, LocalCluster, wait
+from distributed import Client, KilledWorker, LocalCluster, Security, rpc
 from threadpoolctl import threadpool_limits
 
+from ulbdm_core.compute.pool import Pool, Submit
 from ulbdm_core.errors import UserError
 
 CONNECT_SECONDS = 15
-FIRST_WORKER_SECONDS = 600  # a scheduler's workers may still be in a batch queue
+SILENT_SECONDS = 120  # after which a scheduler that does not answer counts as lost
+WORKER_SECONDS = 600  # without any worker; a scheduler's workers may still be in a batch queue
 
 _LOOPBACK = "127.0.0.1"
 _SETTINGS: dict[str, Any] = {
@@ -40,44 +44,60 @@ _SETTINGS: dict[str, Any] = {
 }
 
 
-def _run(folder: Path, function: Callable[[Any], Any], task: Any) -> Any:
+def _run(folder: Path, call: Callable[[], Any]) -> Any:
     """Run a task on one thread, where the job's relative paths hold."""
     os.chdir(folder)
     with threadpool_limits(1):
-        return function(task)
-
-
-class DaskPool:
-    """A `Pool` of a client's workers."""
-
-    def __init__(self, client: Client) -> None:
-        self._client = client
-        self._running: dict[Future, int] = {}
-
-    def size(self) -> int:
-        """Two for each thread, so that none idles while its last result travels."""
-        return 2 * max(1, sum(self._client.nthreads().values()))
-
-    def start(self, number: int, function: Callable[[Any], Any], task: Any) -> None:
-        """Submit a task."""
-        key = f"ulbdm-{uuid.uuid4().hex}"
-        call = partial(_run, Path.cwd(), function, task)  # keeps Dask from looking into the task
-        self._running[self._client.submit(call, key=key)] = number
-
-    def finished(self) -> tuple[int, Any]:
-        """Wait for any task."""
-        future = next(iter(wait(list(self._running), return_when="FIRST_COMPLETED").done))
-        try:
-            return self._running.pop(future), future.result()
-        except KilledWorker:
-            raise UserError(
-                "A Dask worker was killed, most often for lack of memory. Run again, with more "
-                "memory or fewer `compute.workers`."
-            ) from None
+        return call()
 
 
 @contextmanager
-def local_pool(workers: int) -> Iterator[DaskPool]:
+def _pool(client: Client, address: str) -> Iterator[Pool]:
+    """The client's workers. The loss of those, or of their scheduler, is a `UserError`."""
+    executor = client.get_executor(pure=False)
+    lost = UserError(
+        f"The Dask scheduler at {address} has stopped answering, or has dropped this job's tasks. "
+        "Check the one that `compute.scheduler` names, if any, and run again."
+    )
+
+    def submit(call: Callable[[], Any]) -> Future[Any]:
+        return executor.submit(partial(_run, Path.cwd(), call))
+
+    def threads() -> int:
+        if client.status != "running":
+            raise lost
+        try:
+            return sum(client.nthreads(callback_timeout=SILENT_SECONDS).values())
+        except OSError as error:
+            raise lost from error
+
+    def places() -> dict[Submit, int]:
+        deadline = time.monotonic() + WORKER_SECONDS
+        if not (count := threads()):
+            print(f"Waiting up to {WORKER_SECONDS} s for a Dask worker at {address}.", flush=True)
+        while not count:
+            if time.monotonic() > deadline:
+                raise UserError(
+                    f"`compute.scheduler`: {address} has had no worker for {WORKER_SECONDS} s. "
+                    f"Start some with `dask worker {address} --nthreads 1`."
+                )
+            time.sleep(0.5)
+            count = threads()
+        return {submit: 2 * count}  # so that no thread idles while its last result travels
+
+    try:
+        yield places
+    except CancelledError as error:
+        raise lost from error
+    except KilledWorker:
+        raise UserError(
+            "A Dask worker was killed, most often for lack of memory. Run again, with more "
+            "memory or fewer `compute.workers`."
+        ) from None
+
+
+@contextmanager
+def local_pool(workers: int) -> Iterator[Pool]:
     """One-thread worker processes that listen on loopback and end with the job."""
     with (
         dask.config.set(_SETTINGS),
@@ -95,9 +115,10 @@ def local_pool(workers: int) -> Iterator[DaskPool]:
             silence_logs=logging.CRITICAL,
         ) as cluster,
         Client(cluster) as client,
+        _pool(client, cluster.scheduler_address) as pool,
     ):
         try:
-            yield DaskPool(client)
+            yield pool
         except BaseException:
             # Closing politely would wait for the tasks that are still running.
             for nanny in list(cluster.workers.values()):
@@ -108,22 +129,24 @@ def local_pool(workers: int) -> Iterator[DaskPool]:
             raise
 
 
+async def _require_scheduler(address: str) -> None:
+    """Ask who listens there. `Client` would wait for ever on a port that is open but silent."""
+    async with rpc(address, connection_args=Security().get_connection_args("client")) as server:
+        kind = (await asyncio.wait_for(server.identity(), CONNECT_SECONDS))["type"]
+    if kind != "Scheduler":
+        raise ConnectionError(f"{address} is a Dask {kind}")
+
+
 @contextmanager
-def remote_pool(address: str) -> Iterator[DaskPool]:
+def remote_pool(address: str) -> Iterator[Pool]:
     """The workers of a running scheduler, which goes on afterwards."""
     try:
+        asyncio.run(_require_scheduler(address))
         client = Client(address, timeout=CONNECT_SECONDS)
-    except (OSError, ValueError) as error:
+    except Exception as error:  # Dask has no one kind of error for a bad address
         raise UserError(
             f"`compute.scheduler`: no Dask scheduler answers at {address}. Start one with "
             "`dask scheduler` and give its address as tcp://host:port, or remove the key."
         ) from error
-    with client:
-        try:
-            client.wait_for_workers(1, timeout=FIRST_WORKER_SECONDS)
-        except TimeoutError as error:
-            raise UserError(
-                f"`compute.scheduler`: {address} has had no worker for {FIRST_WORKER_SECONDS} s. "
-                f"Start some with `dask worker {address} --nthreads 1`."
-            ) from error
-        yield DaskPool(client)
+    with client, _pool(client, address) as pool:
+        yield pool

@@ -1,54 +1,41 @@
-"""What the backends share: the interface, and results in order with bounded memory."""
+"""What the backends share: results in order with bounded memory, and one thread for a worker."""
 
 import os
-from collections.abc import Callable, Iterable, Iterator
-from typing import Any, Protocol
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from functools import partial
+from typing import Any
 
 from threadpoolctl import threadpool_limits
 
 Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
+Submit = Callable[[Callable[[], Any]], Future[Any]]
+# Gives each executor's `submit`, with the number of tasks that it may have under way. It is asked
+# again every second, for workers may come and go, and it raises if they are lost.
+Pool = Callable[[], Mapping[Submit, int]]
 
 BACKLOG = 3  # results that may wait for an earlier, slower task, for each task under way
-
-_THREAD_SETTINGS = (
-    "OMP_NUM_THREADS",
-    "OPENBLAS_NUM_THREADS",
-    "MKL_NUM_THREADS",
-    "VECLIB_MAXIMUM_THREADS",
-)
-
-
-class Pool(Protocol):
-    """Workers that each run one task at a time."""
-
-    def size(self) -> int:
-        """How many tasks may be under way at once."""
-
-    def start(self, number: int, function: Callable[[Any], Any], task: Any) -> None:
-        """Hand a task to the workers."""
-
-    def finished(self) -> tuple[int, Any]:
-        """Wait for any task and give its number and result, or raise what it raised."""
 
 
 def in_order(pool: Pool, function: Callable[[Any], Any], tasks: Iterable[Any]) -> Iterator[Any]:
     """Yield `function(task)` for each task. A failure is raised at once, not in its turn."""
     waiting = enumerate(tasks)
+    running: dict[Future[Any], tuple[int, Submit]] = {}
     results: dict[int, Any] = {}
-    running = due = 0
+    due = 0
     while True:
-        size = pool.size()
-        while running < size and len(results) < BACKLOG * size:
-            if (entry := next(waiting, None)) is None:
-                break
-            pool.start(entry[0], function, entry[1])
-            running += 1
+        places = Counter(pool())
+        free = places - Counter(submit for _, submit in running.values())
+        if len(results) < BACKLOG * places.total():
+            for submit, (number, task) in zip(free.elements(), waiting, strict=False):
+                running[submit(partial(function, task))] = number, submit
         if due in results:
             yield results.pop(due)
             due += 1
         elif running:
-            number, results[number] = pool.finished()
-            running -= 1
+            for future in wait(running, timeout=1, return_when=FIRST_COMPLETED).done:
+                results[running.pop(future)[0]] = future.result()
         else:
             return
 
@@ -65,5 +52,6 @@ def use_one_thread() -> None:
 
     `scipy.fft` uses one thread unless asked for more.
     """
-    os.environ.update(dict.fromkeys(_THREAD_SETTINGS, "1"))
+    for library in ("OMP_NUM", "OPENBLAS_NUM", "MKL_NUM", "VECLIB_MAXIMUM"):
+        os.environ[f"{library}_THREADS"] = "1"
     threadpool_limits(1)
