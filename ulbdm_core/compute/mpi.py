@@ -5,6 +5,7 @@ two ranks would be no faster than one: here the first also computes, in a thread
 failure it waits for the tasks under way, as does Python's exit: here all ranks are aborted.
 """
 
+import os
 import sys
 import threading
 from collections.abc import Iterator
@@ -40,9 +41,12 @@ def mpi_pool(ranks: int) -> Iterator[Pool | None]:
             "not fit the MPI library. Set `compute.mpi_launcher`, to `srun --mpi=pmi2` for MPICH, "
             "`srun --mpi=pmix` for Open MPI, or that library's own `mpiexec`."
         )
+    # The seconds between polls. A long message moves only while its sender polls, so the default of
+    # 1 ms limits it to some 15 MB/s. Only the first rank's polling takes time from a task.
+    os.environ.setdefault("MPI4PY_FUTURES_BACKOFF", "0" if MPI.COMM_WORLD.rank else "1e-4")
     executors = ExitStack()  # closed only on success, since closing waits for every task
     try:
-        others = executors.enter_context(futures.MPICommExecutor(MPI.COMM_WORLD))
+        others: Any = executors.enter_context(futures.MPICommExecutor(MPI.COMM_WORLD))
         own = executors.enter_context(ThreadPoolExecutor(1))
         yield None if others is None else lambda: {own.submit: 1, others.submit: ranks - 1}
     except BaseException:
