@@ -1,20 +1,23 @@
 """Write files whole or not at all, and stamp them with a format version and their origin."""
 
+import fcntl
 import glob
 import hashlib
 import json
 import os
+import re
 import time
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
+from itertools import product
 from pathlib import Path
 from typing import Any
 
 import h5py
 
 from ulbdm_core import __version__
-from ulbdm_core.errors import NewerFileError, OutdatedFileError, UserError
+from ulbdm_core.errors import BusyFileError, NewerFileError, OutdatedFileError, UserError
 
 FORMAT_VERSION = 2
 
@@ -85,14 +88,49 @@ def create_hdf5(path: Path, kind: str, origin: str) -> Iterator[h5py.File]:
 
 
 @contextmanager
+def read_hdf5(path: Path) -> Iterator[h5py.File]:
+    """Open any HDF5 file. A failure that is due to a writer or to permissions is a `BusyFileError`.
+
+    No lock is taken, for network file systems often have none. But HDF5 insists on the same locking
+    as any handle that this process already has, and on SWMR mode for a file that is written in it.
+    """
+    busy = BusyFileError(
+        f"{path} is open for writing in another program. Close it there and run again. If that "
+        "program has crashed, `h5clear -s` removes its mark from the file."
+    )
+    try:
+        for locking, swmr in product((False, "best-effort", True), (False, True)):
+            try:
+                file = h5py.File(path, "r", locking=locking, swmr=swmr)
+                break
+            except PermissionError as error:
+                raise BusyFileError(f"{path} may not be read. Check its permissions.") from error
+            except OSError as error:
+                if not (locking or swmr or re.search("don't match|already open", str(error))):
+                    raise
+        else:
+            raise busy
+        with file:
+            yield file
+    except (OSError, KeyError, RuntimeError) as error:
+        # A half-written file looks damaged, and only its writer's lock tells the two apart.
+        with suppress(OSError), path.open("rb") as probe:
+            try:
+                fcntl.flock(probe, fcntl.LOCK_SH | fcntl.LOCK_NB)
+            except BlockingIOError:
+                raise busy from error
+        raise
+
+
+@contextmanager
 def open_hdf5(path: Path, kind: str, origin: str | None = None) -> Iterator[h5py.File]:
     """Open one of our own files, refusing another kind, a newer format or another origin."""
-    try:
-        file = h5py.File(path, "r", locking=False)
-    except OSError as error:
-        state = "is damaged" if path.exists() else "is missing"
-        raise UserError(f"{path} {state}. `ulbdm run` makes it again.") from error
-    with file:
+    with ExitStack() as stack:
+        try:
+            file = stack.enter_context(read_hdf5(path))
+        except OSError as error:
+            state = "is damaged" if path.exists() else "is missing"
+            raise UserError(f"{path} {state}. `ulbdm run` makes it again.") from error
         if file.attrs.get("kind") != kind:
             raise UserError(f"{path} is not a {kind} file of ulbdm.")
         _require_readable(path, file.attrs["format_version"])
