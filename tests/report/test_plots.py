@@ -11,8 +11,7 @@ from ulbdm_core.bands.band_file import NOISE
 from ulbdm_core.report import axes
 from ulbdm_core.report.curves import Curve
 from ulbdm_core.report.data_figures import draw_live_time, draw_noise
-from ulbdm_core.report.limit_figure import draw_limits
-from ulbdm_core.report.plots import plot_limits, plot_snr
+from ulbdm_core.report.plots import draw_limits, plot_limits, plot_snr
 from ulbdm_core.results.envelope import envelope
 from ulbdm_core.results.gather import gather
 from ulbdm_core.results.model_results import load_results, results_from_scan
@@ -66,10 +65,10 @@ def test_limits_stand_at_their_mass_with_its_frequency_above(tmp_path, low, high
 
 
 def test_empty_neyman_limits_hide_no_published_curve(tmp_path):
-    cells = envelope(in_memory(fake_run(tmp_path, masses=100)))
-    cells["expected"][:, 0], cells["median_limit"][5] = 0, 1e-40
+    pixels = envelope(in_memory(fake_run(tmp_path, masses=100)))
+    pixels["expected"][:, 0], pixels["median_limit"][5] = 0, 1e-40
     curve = Curve("spin2", "other", np.array([1e-14, 1e-11]), np.array([1e-26, 1e-26]), "")
-    draw_limits(ax := new(), "spin2", 0.95, {"coherent": cells}, (), [curve])
+    draw_limits(ax := new(), "spin2", 0.95, {"coherent": pixels}, (), [curve])
     assert 1e-27 < ax.get_ylim()[0] < 1e-26
 
 

@@ -66,7 +66,7 @@ def test_slice_size_changes_nothing(tmp_path, monkeypatch):
 def test_a_single_huge_band_is_never_in_memory(tmp_path, monkeypatch):
     run = fake_run(tmp_path, masses=400_000, bands=1).write()
     small_slices(monkeypatch, 8192)
-    monkeypatch.setattr("ulbdm_core.results.envelope.CELLS", 50)
+    monkeypatch.setattr("ulbdm_core.results.envelope.PIXELS", 50)
     tracemalloc.start()
     gather(run.config, run.plan)
     peak = tracemalloc.get_traced_memory()[1]

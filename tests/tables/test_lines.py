@@ -44,7 +44,7 @@ def test_csv_combs_and_notches_together(tmp_path):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("60, 0.1, centre and width", "not a band"),
+        ("60, 0.1, centre and width", "not a range"),
         ("60 1 0 1 3 0.1 0.1\n1 2 0 1 3 0.1", "line 2: a line list needs seven"),
         ("1 2 0 1 3 0.1", "6 numbers"),
         ("60 3 0 1 3 0.1 0.1", "type is 3"),

@@ -68,7 +68,7 @@ def test_gwosc_timeline(real_data):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("1238166018 4531", "line 1: the segment ends before"),
+        ("1238166018 4531", "line 1: the interval ends before"),
         ("100 200 100\n300 400 7", "line 2: the last number"),
         ("100 200\n300", "line 2: cannot read"),
         ("1 2 3 4 5", "5 numbers"),
@@ -77,7 +77,7 @@ def test_gwosc_timeline(real_data):
         ("# nothing", "no rows"),
         ('{"segments": []}', "no time"),
         ('{"segments": [[1, 2], [3', "cut short"),
-        ('{"segments": [[2, 1]]}', "not a segment"),
+        ('{"segments": [[2, 1]]}', "not an interval"),
         ('{"next": "page=2", "results": []}', "one page"),
     ],
 )

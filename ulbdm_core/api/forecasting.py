@@ -16,10 +16,10 @@ from ulbdm_core.tables.intervals import coalesce, read_segments
 Live: TypeAlias = str | os.PathLike[str] | Sequence[tuple[float, float]]
 
 
-def _times(name: str, segments: Live) -> Times:
-    if isinstance(segments, str | os.PathLike):
-        return read_segments(os.fspath(segments))
-    pairs = np.array(segments, float)
+def _intervals(name: str, live: Live) -> Times:
+    if isinstance(live, str | os.PathLike):
+        return read_segments(os.fspath(live))
+    pairs = np.array(live, float)
     if pairs.shape[1:] != (2,) or not np.all(np.isfinite(pairs) & (np.diff(pairs) > 0)):
         raise UserError(f"The `segments` of {name} must be a file, or pairs of GPS start and end.")
     return coalesce(map(tuple, pairs.tolist()))
@@ -49,5 +49,5 @@ def forecast(
         if noise is None or times is None:
             raise UserError(f"A forecast needs both `asd` and `segments` for {channel.name}.")
         curves.append(curve_of(noise, channel))
-        live.append(_times(channel.name, times))
+        live.append(_intervals(channel.name, times))
     return reach(signal, curves, live, search, ConditioningConfig().taper_at(fmin), points)

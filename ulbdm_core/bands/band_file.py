@@ -63,13 +63,18 @@ def write_band(path: Path, origin: str, parts: Iterable[BandResult]) -> None:
                 _append(file.require_group("noise"), str(index), rows)
 
 
-def _read_scan(group: h5py.Group) -> Scan:
+def _read_scan(group: h5py.Group, names: Iterable[str]) -> Scan:
     lines = group["candidates"][()].tobytes().decode().splitlines()
-    columns = {name: group[name][()] for name in COLUMNS}
+    columns = {name: group[name][()] for name in names}
     return Scan(columns, group["spans"][()], [json.loads(line) for line in lines])
 
 
-def read_band(path: Path, origin: str | None, keys: Iterable[str] | None = None) -> BandResult:
+def read_band(
+    path: Path,
+    origin: str | None,
+    keys: Iterable[str] | None = None,
+    columns: Iterable[str] = COLUMNS,
+) -> BandResult:
     """A band file's scans (all, or those in `keys`). Any damage is a `UserError`."""
     try:
         with open_hdf5(path, "band", origin) as file:
@@ -78,7 +83,7 @@ def read_band(path: Path, origin: str | None, keys: Iterable[str] | None = None)
                 keys = [f"{model}/{statistic}" for model in scans for statistic in scans[model]]
             channels = json.loads(file.attrs["channels"])
             return BandResult(
-                {key: _read_scan(scans[key]) for key in keys},
+                {key: _read_scan(scans[key], columns) for key in keys},
                 {name: file[f"noise/{index}"][()] for index, name in enumerate(channels)},
             )
     except (OSError, KeyError, RuntimeError) as error:

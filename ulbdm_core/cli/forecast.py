@@ -10,7 +10,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     """The configuration file, and how much to say."""
     parser.add_argument("file", help="the configuration")
     parser.add_argument(
-        "--days", type=float, help="unbroken live time of channels without segments"
+        "--days", type=float, help="unbroken live time of channels without `segments`"
     )
     parser.add_argument("--points", type=int, default=20, help="frequencies (default: 20)")
     parser.add_argument("--csv", metavar="FILE", help="also write the table to this file")
@@ -18,9 +18,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(arguments: argparse.Namespace) -> None:
     """Print the table."""
-    from ulbdm_core.cli.forecast_table import forecast_rows, format_rows, save_rows
+    from ulbdm_core.cli.forecast_table import print_forecast
 
-    rows = forecast_rows(arguments.file, arguments.days, arguments.points)
-    print(format_rows(rows))
-    if arguments.csv:
-        save_rows(arguments.csv, rows)
+    print_forecast(arguments.file, arguments.days, arguments.points, arguments.csv)

@@ -45,40 +45,31 @@ def _live(config: Config, days: float | None) -> list[Times]:
     return [known.get(name) or [(start, start + 86400 * (days or 0))] for name in config.channels]
 
 
-def forecast_rows(path: str, days: float | None, points: int) -> list[dict[str, Any]]:
-    """One row for each model and frequency."""
+def _rows(path: str, days: float | None, points: int) -> list[dict[str, Any]]:
     config, curves = _load(path), []
     for name, channel in config.channels.items():
         if (curve := noise_curve(name, channel)) is None:
             raise UserError(f"A forecast needs the noise. Give channels.{name} an `asd`.")
         curves.append(curve)
-    live, taper = (
-        _live(config, days),
-        config.conditioning.taper_at(config.search.frequency_range[0]),
-    )
-    return [
-        dict(zip(_COLUMNS, (model, *map(float, values)), strict=True))
-        for model, signal in signals_of(config).items()
-        for values in zip(
-            *asdict(reach(signal, curves, live, config.search, taper, points)).values(), strict=True
-        )
-    ]
+    live, rows = _live(config, days), []
+    taper = config.conditioning.taper_at(config.search.frequency_range[0])
+    for model, signal in signals_of(config).items():
+        columns = asdict(reach(signal, curves, live, config.search, taper, points)).values()
+        for values in zip(*columns, strict=True):
+            rows.append(dict(zip(_COLUMNS, (model, *map(float, values)), strict=True)))
+    return rows
 
 
-def format_rows(rows: list[dict[str, Any]]) -> str:
-    """Aligned columns under their names."""
-    lines = [f"{_COLUMNS[0]:<21}" + "".join(f"{name:>15}" for name in _COLUMNS[1:])]
+def print_forecast(path: str, days: float | None, points: int, csv: str | None) -> None:
+    """Print one row for each model and frequency, and write them to `csv` if that is given."""
+    rows = _rows(path, days, points)
+    print(f"{_COLUMNS[0]:<21}" + "".join(f"{name:>15}" for name in _COLUMNS[1:]))
     for row in rows:
         figures = "".join(f"{row[name]:>15.4g}" for name in _COLUMNS[2:])
-        lines.append(f"{row['model']:<21}{row['frequency']:>15.7g}{figures}")
-    return "\n".join(lines)
-
-
-def save_rows(path: str, rows: list[dict[str, Any]]) -> None:
-    """As CSV."""
-    try:
-        write_csv(Path(path), _COLUMNS, rows)
-    except OSError as error:
-        raise UserError(
-            f"{path} cannot be written ({error.strerror}). Choose another --csv."
-        ) from error
+        print(f"{row['model']:<21}{row['frequency']:>15.7g}{figures}")
+    if csv:
+        try:
+            write_csv(Path(csv), _COLUMNS, rows)
+        except OSError as error:
+            message = f"{csv} cannot be written ({error.strerror}). Choose another --csv."
+            raise UserError(message) from error

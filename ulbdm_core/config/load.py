@@ -6,6 +6,7 @@ config = parse_config({"output": "results", "channels": {...}, "search": {...}})
 
 import os
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from difflib import get_close_matches
 from pathlib import Path
 from types import NoneType, UnionType
@@ -101,10 +102,8 @@ def _tidy_text(text: str, choices: list[Any], where: tuple[str, ...]) -> Any:
                     return word
     if float in choices or int in choices:
         for number in (int, float):
-            try:
+            with suppress(ValueError):
                 return number(text.replace("\N{MINUS SIGN}", "-"))
-            except ValueError:
-                continue
     if NoneType in choices and str not in choices and text.lower() == "none":
         return None
     return channel_name(text) if where[-2:-1] == ("channels",) else text
@@ -167,10 +166,9 @@ def _key_of(location: tuple[int | str, ...], document: Any, missing: bool) -> st
         else:
             continue
         document = document[step]
-    if missing and isinstance(last := location[-1], int):
-        names.append(str(last + 1))
-    elif missing:
-        names.append(str(last))
+    if missing:
+        last = location[-1]
+        names.append(str(last + 1 if isinstance(last, int) else last))
     return ".".join(names)
 
 
@@ -199,6 +197,5 @@ def _wanted(message: str) -> str:
     """From "Input should be a valid number, unable to parse ..." to "be a number"."""
     wanted = message.partition(" should ")[2] or f"be otherwise ({message})"
     wanted = wanted.partition(", unable")[0].partition(" after validation")[0]
-    return (
-        wanted.replace("a valid string", "text").replace("a valid i", "an i").replace(" valid", "")
-    )
+    wanted = wanted.replace("a valid string", "text")
+    return wanted.replace("a valid i", "an i").replace(" valid", "")

@@ -17,7 +17,10 @@ CASES = {
 
 
 def correlations(halo: Halo, frequency: float, start: float, lags: Array) -> dict[str, Array]:
-    """|H(S, S') / H(S, S)| for short segments, S at GPS `start` and S' `lags` seconds before."""
+    """|H(S, S') / H(S, S)| for short segments, S at GPS `start` and S' `lags` seconds before.
+
+    H is the signal's covariance between two segments. This is Fig. 1 of arXiv:2503.04484.
+    """
     found = {}
     for label, (model, channel) in CASES.items():
         signal, times = Signal(find_model(model), (channel,), halo), np.append(start, start - lags)

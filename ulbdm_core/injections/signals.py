@@ -18,26 +18,27 @@ _MARGIN = 48  # bins over which that fade spreads a wave
 
 @dataclass(frozen=True, eq=False)
 class Signals:
-    """Realisations, each with its coupling."""
+    """Realisations of the field, each a sum of plane waves, and the coupling of each."""
 
     waves: Sequence[Waves]
     couplings: Array
 
     def series(self, channel: int, origin: float, start: float, step: float, count: int) -> Array:
-        """z at GPS `start` + i `step`: the channel holds Re[z exp(2 pi i origin (t - start))].
+        """The signals' sum z, as `count` samples that are `step` seconds apart from GPS `start`.
 
+        The channel holds Re[z exp(2 pi i origin (t - start))], with `origin` in Hz.
         Each signal is evaluated only as finely as its own line needs, and one FFT joins them.
         """
         size = fft.next_fast_len(math.ceil((1 + 2 * _PADDING) * count))
-        period, span = size * step, count * step
-        padding, spectrum = (period - span) / 2, np.zeros(size, complex)
+        period, duration = size * step, count * step
+        padding, spectrum = (period - duration) / 2, np.zeros(size, complex)
         for waves, coupling in zip(self.waves, self.couplings, strict=True):
             line = line_of(waves.signal.halo)
             below = _MARGIN + math.ceil(line.extent(0.0) * period)
             points = fft.next_fast_len(2 * below + int(3 * line.high * waves.frequency * period))
             times = np.arange(points) * period / points
-            times[times > span + padding] -= period
-            fade = ramp(1 + np.minimum(times, span - times) / padding)
+            times[times > duration + padding] -= period
+            fade = ramp(1 + np.minimum(times, duration - times) / padding)
             offset = (waves.frequency - origin) * period
             first = math.floor(offset) - below
             turns = (offset - first) * times / period + waves.frequency * (start - waves.epoch) % 1

@@ -12,13 +12,8 @@ from ulbdm_core.arrays import Array
 
 Row = dict[str, Any]
 
-LIMITS = {
-    "limit_minus_2_sigma": -2,
-    "limit_minus_1_sigma": -1,
-    "limit_median": 0,
-    "limit_plus_1_sigma": 1,
-    "limit_plus_2_sigma": 2,
-}
+_SIGMAS = ("minus_2_sigma", "minus_1_sigma", "median", "plus_1_sigma", "plus_2_sigma")
+LIMITS = tuple(f"limit_{name}" for name in _SIGMAS)
 _COUNTED = ("detection_fraction", "found_fraction", "survived_fraction", "coverage")
 _ENDS = ("", "_low", "_high")
 INJECTION_COLUMNS = (
@@ -37,7 +32,10 @@ HALF_COLUMNS = (
 
 @dataclass(frozen=True, eq=False)
 class Curve:
-    """The trials of one statistic and length of segment, as (level, signal), less the `flagged`."""
+    """The trials of one statistic and length of segment, indexed [level, signal].
+
+    `levels` are the injected couplings. `flagged` counts the signals left out for a flagged mass.
+    """
 
     statistic: str
     segment_duration: float
@@ -54,7 +52,7 @@ class Curve:
         }
 
     def rows(self) -> list[Row]:
-        """One for each level. Couplings and limits are in the grid's unit."""
+        """The rows of injections.csv. Couplings and limits are in the unit of `levels`."""
         return [
             self._key | {"coupling": float(level), "flagged": self.flagged} | _measures(trials)
             for level, trials in zip(self.levels, self.trials, strict=True)
@@ -66,7 +64,8 @@ class Curve:
             return self._key
         shares = np.clip(0.5 + np.array([0, -0.5, 0.5]) / math.sqrt(count), 0, 1)
         found = np.quantile(self._crossings(), shares, method="inverted_cdf")
-        row = {f"coupling{end}": _finite(x) for end, x in zip(_ENDS, found, strict=True)}
+        found[~np.isfinite(found)] = np.nan
+        row = {f"coupling{end}": float(x) for end, x in zip(_ENDS, found, strict=True)}
         scores = special.ndtri(self.trials["predicted"].mean(axis=1).clip(1e-300, 1 - 1e-15))
         predicted = np.interp(0, scores[1:], np.log(self.levels[1:]), np.nan, np.nan)
         return self._key | row | {"predicted_coupling": float(np.exp(predicted))}
@@ -83,12 +82,11 @@ class Curve:
         return found
 
 
-def _finite(value: float) -> float:
-    return float(value) if math.isfinite(value) else math.nan
-
-
 def wilson(hits: Array) -> tuple[float, float, float]:
-    """The share of hits, and the ends of Wilson's 68 % interval round it."""
+    """The share p of n hits, and the ends of Wilson's score interval at one sigma (68 %):
+
+    (n p + 1/2 -/+ sqrt(n p (1 - p) + 1/4)) / (n + 1)
+    """
     count, share = len(hits), float(np.mean(hits))
     half = math.sqrt(count * share * (1 - share) + 0.25)
     low, high = ((count * share + 0.5 + side * half) / (count + 1) for side in (-1, 1))
@@ -99,26 +97,21 @@ def _measures(trials: Array) -> Row:
     if not len(trials):
         return {}
     ratios, limits = trials["coupling"] / trials["sensitivity"], trials["upper_limit"]
-    counted = (
-        trials["snr"] > trials["threshold"],
-        trials["found"],
-        trials["survived"],
-        limits >= trials["coupling"],
-    )
+    detected, covered = trials["snr"] > trials["threshold"], limits >= trials["coupling"]
+    counted = detected, trials["found"], trials["survived"], covered
     row: Row = {
         f"{name}{end}": value
         for name, hits in zip(_COUNTED, counted, strict=True)
         for end, value in zip(_ENDS, wilson(hits), strict=True)
     }
-    shares = special.ndtr(list(LIMITS.values()))
+    shares = special.ndtr([-2, -1, 0, 1, 2])
     spread = np.quantile(limits / trials["unit"], shares, method="inverted_cdf")
     scatter = np.std(trials["snr"] - ratios**2, ddof=1) if len(trials) > 1 else math.nan
-    return row | dict(zip(LIMITS, spread.tolist(), strict=True)) | {
-        "predicted_fraction": float(trials["predicted"].mean()),
-        "mean_snr": float(trials["snr"].mean()),
-        "mean_snr_error": float(scatter / math.sqrt(len(trials))),
-        "predicted_snr": float(np.mean(ratios**2)),
-    }  # fmt: skip
+    row["predicted_fraction"] = float(trials["predicted"].mean())
+    row["mean_snr"] = float(trials["snr"].mean())
+    row["mean_snr_error"] = float(scatter / math.sqrt(len(trials)))
+    row["predicted_snr"] = float(np.mean(ratios**2))
+    return row | dict(zip(LIMITS, spread.tolist(), strict=True))
 
 
 def curves(trials: Array) -> Iterator[Curve]:

@@ -13,7 +13,7 @@ _KIND = "campaign"
 # One row per signal, statistic, length of segment and coupling. `level` is the grid's value, and
 # `coupling` = `level` * `unit`. `snr` to `upper_limit` are those of the nearest mass of the bank;
 # `sensitivity` and `flags` are its values without the signal. `found` and `survived` are 1 or 0 for
-# the coherent SNR with follow-up, and else NaN. `reason` is the start of a vetoed signal's.
+# the coherent SNR with follow-up, and else NaN. `reason` says why a signal was vetoed.
 TRIAL = np.dtype(
     [("trial", "i8"), ("statistic", "S10"), ("flags", "u2")]
     + [(name, "f8") for name in ("segment_duration", "frequency", "level", "unit", "coupling")]

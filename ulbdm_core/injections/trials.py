@@ -50,11 +50,20 @@ def _scans(search: Search, subband: SubBand, model: str) -> dict[str, Scan]:
     return {key.partition("/")[2]: scans[key] for key in scans if key.startswith(f"{model}/")}
 
 
-def _predicted(scan: Scan, frequencies: Array, ratios: Array, false_alarms: float) -> Array:
-    """The search's own detection fractions. Their normal score is nearly linear in log(1 + mu)."""
+def _predicted(search: Search, statistic: str, scan: Scan, rows: Array) -> Array:
+    """The detection fraction that the search predicts for each row's frequency and coupling.
+
+    Each zone tabulates it against the mean SNR, mu = (coupling / sensitivity)^2. Its normal score,
+    Phi^-1(fraction), is nearly linear in log(1 + mu), and is interpolated in that.
+    """
+    inference = search.inference
+    if statistic == "incoherent":
+        trials = incoherent_trials(search.design, search.run_scales)
+        inference = Inference.of(search.settings, trials)
+    ratios = rows["coupling"] / rows["sensitivity"]
     known, wanted = np.log1p(np.append(0, COUPLING_RATIOS) ** 2), np.log1p(ratios**2)
-    zones = np.searchsorted(scan.zones["low"], frequencies, "right") - 1
-    fractions = np.insert(scan.zones["detection_fraction"][zones], 0, false_alarms, axis=1)
+    zones = np.searchsorted(scan.zones["low"], rows["frequency"], "right") - 1
+    fractions = np.insert(scan.zones["detection_fraction"][zones], 0, inference.p_single, axis=1)
     scores = special.ndtri(fractions.clip(1e-300, 1 - 1e-15))
     above, each = np.searchsorted(known, wanted).clip(1, len(known) - 1), np.arange(len(ratios))
     share = (wanted - known[above - 1]) / np.diff(known)[above - 1]
@@ -75,7 +84,7 @@ def _fate(search: Search, scan: Scan, frequency: float) -> tuple[bool, bool, byt
 
 
 def _blank_rows(batch: Batch, null: Scan, nearest: Array) -> Array:
-    """What does not depend on the coupling."""
+    """Rows of `TRIAL` with what the search without any signal, `null`, already tells."""
     ranges = (cluster_ranges(null.candidates, status) for status in ("vetoed", "survived"))
     flags = flag_vetoed(null.columns["frequency"], null.columns["flags"], *ranges)[nearest]
     rows = np.zeros(len(nearest), TRIAL)
@@ -86,23 +95,12 @@ def _blank_rows(batch: Batch, null: Scan, nearest: Array) -> Array:
     return rows
 
 
-def _false_alarms(search: Search, statistic: str) -> float:
-    if statistic == "coherent":
-        return search.inference.p_single
-    return Inference.of(
-        search.settings, incoherent_trials(search.design, search.run_scales)
-    ).p_single
-
-
 def run_batch(
     search: Search, live: Mapping[str, Array], settings: InjectionsConfig, model: str, batch: Batch
 ) -> Array:
-    """Rows of `TRIAL`. `live` has each channel's rows of GPS (start, end)."""
-    subband, run, grid = (
-        search.design.subbands[batch.subband],
-        search.design.run,
-        settings.grid(model),
-    )
+    """Rows of `TRIAL` for a batch of signals. `live` has each channel's GPS intervals."""
+    subband, run = search.design.subbands[batch.subband], search.design.run
+    grid = settings.grid(model)
     lengths, frequencies = durations(settings, search.design), np.array(batch.frequencies)
     nearest = ((frequencies - subband.low) // subband.step).astype(int).clip(0, subband.count - 1)
     search = _as_asked(search, settings, model)
@@ -145,8 +143,7 @@ def run_batch(
                 rows["level"], rows["unit"], rows["coupling"] = level, units, level * units
                 for name in ("snr", "log10_p", "threshold", "upper_limit"):
                     rows[name] = scan.columns[name][nearest]
-                ratios, p = rows["coupling"] / rows["sensitivity"], _false_alarms(each, statistic)
-                rows["predicted"] = _predicted(null[statistic], frequencies, ratios, p)
+                rows["predicted"] = _predicted(each, statistic, null[statistic], rows)
                 if settings.follow_up and statistic == "coherent":
                     fates = [_fate(each, scan, f) for f in batch.frequencies]
                     rows["found"], rows["survived"], rows["reason"] = zip(*fates, strict=True)

@@ -1,4 +1,4 @@
-"""A simulated twin of one sub-band: complex series with the run's live times, then conditioned."""
+"""Simulated data for one sub-band, with the run's live times, to stand in for the real data."""
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
@@ -37,7 +37,7 @@ class Twin:
     def of(
         cls, search: Search, subband: SubBand, live: Mapping[str, Array], shortest: float
     ) -> "Twin":
-        """Wide enough for both statistics with segments of `shortest` seconds or more."""
+        """A twin whose rate suffices for both statistics and segments down to `shortest` s."""
         run_scales = search.run_scales
         scales = run_scales.noise_scales(subband.high)
         if search.settings.incoherent:
@@ -64,9 +64,8 @@ class Twin:
         curves = {name: channel.curve for name, channel in self.search.channels.items()}
         measured = {}
         if None in curves.values():
-            settings = self.search.settings.model_copy(
-                update={"max_follow_ups": 0, "incoherent": False}
-            )
+            update = {"max_follow_ups": 0, "incoherent": False}
+            settings = self.search.settings.model_copy(update=update)
             quick = replace(self.search, settings=settings, signals=self.search.signals[:1])
             measured = search_subband(quick, self.subband).noise
 

@@ -1,11 +1,10 @@
 """What the figures share: colours, axes of mass and frequency, and labels."""
 
 import math
-from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib import ticker
-from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
@@ -16,15 +15,8 @@ from ulbdm_core.physics.units import PLANCK
 from ulbdm_core.results.envelope import breaks
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
-BLUE, RED, GREEN, PURPLE, ORANGE, SKY = (
-    "#0072b2",
-    "#d55e00",
-    "#009e73",
-    "#cc79a7",
-    "#e69f00",
-    "#56b4e9",
-)
-COLOURS = (BLUE, RED, GREEN, PURPLE, ORANGE, SKY)
+COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
+BLUE, RED, GREEN, PURPLE, ORANGE, SKY = COLOURS
 GREY = "#8c8c8c"
 Ranges = tuple[tuple[float, float], ...]
 
@@ -48,7 +40,7 @@ def coupling_label(model: str) -> str:
 
 def legend_below(ax: Axes, columns: int = 3) -> None:
     """A legend under the x label, where it hides no data. The figure grows to hold it."""
-    handles: Sequence[Artist] = ax.get_legend_handles_labels()[0]
+    handles = ax.get_legend_handles_labels()[0]
     figure = ax.get_figure(root=True)
     assert figure is not None
     height, box = figure.get_figheight(), ax.get_position()
@@ -77,15 +69,11 @@ def log_ticks(axis: Axis, low: float, high: float, powers: bool = True) -> None:
     """Label enough ticks of a logarithmic axis to read it, however few decades it has."""
     decades = math.log10(high / low)
     if decades < 2.2:
-        axis.set_major_locator(
-            ticker.LogLocator(subs=(1, 2, 5) if decades > 0.9 else (1, 2, 3, 5, 7))
-        )
+        steps = (1, 2, 5) if decades > 0.9 else (1, 2, 3, 5, 7)
+        axis.set_major_locator(ticker.LogLocator(subs=steps))
     axis.set_minor_formatter(ticker.NullFormatter())
-    axis.set_major_formatter(
-        ticker.LogFormatterSciNotation(minor_thresholds=(np.inf, np.inf))
-        if powers
-        else ticker.StrMethodFormatter("{x:g}")
-    )
+    as_powers = ticker.LogFormatterSciNotation(minor_thresholds=(np.inf, np.inf))
+    axis.set_major_formatter(as_powers if powers else "{x:g}")
 
 
 def _label(axis: Axis, quantity: str, low: float, high: float, logarithmic: bool) -> None:
@@ -119,43 +107,39 @@ def mass_axes(ax: Axes, low: float, high: float, bottom: str) -> None:
     _label(top.xaxis, "frequency" if bottom == "mass" else "mass", low, high, logarithmic)
 
 
-def extent(cells: Array, holes: Ranges) -> tuple[float, float]:
+def extent(pixels: Array, holes: Ranges) -> tuple[float, float]:
     """The range in Hz that a figure shows: the bank, holes included."""
-    ends = [cells["low"][0], cells["high"][-1], *np.ravel(holes)]
+    ends = [pixels["low"][0], pixels["high"][-1], *np.ravel(holes)]
     return float(min(ends)), float(max(ends))
 
 
-def broken(cells: Array, holes: Ranges, values: Array) -> Array:
-    """One value per cell, with NaN put in at each hole so that no line crosses it."""
-    after = np.flatnonzero(breaks(cells["high"][:-1], cells["low"][1:], holes)) + 1
+def broken(pixels: Array, holes: Ranges, values: Array) -> Array:
+    """One value per pixel, with NaN put in at each hole so that no line crosses it."""
+    after = np.flatnonzero(breaks(pixels["high"][:-1], pixels["low"][1:], holes)) + 1
     return np.insert(values, after, np.nan, axis=0)
 
 
-def _runs(cells: Array, chosen: Array, holes: Ranges) -> list[tuple[float, float]]:
-    """The ranges in Hz of runs of chosen cells, each reaching halfway to its neighbours."""
-    cut = breaks(cells["high"][:-1], cells["low"][1:], holes)
-    middle = (cells["high"][:-1] + cells["low"][1:]) / 2
-    low = np.append(cells["low"][0], np.where(cut, cells["low"][1:], middle))
-    high = np.append(np.where(cut, cells["high"][:-1], middle), cells["high"][-1])
+def middles(pixels: Array, holes: Ranges) -> Array:
+    """The frequency in Hz at which each pixel is drawn, with NaN put in at each hole."""
+    return broken(pixels, holes, (pixels["low"] + pixels["high"]) / 2)
+
+
+def _ranges(pixels: Array, chosen: Array, holes: Ranges) -> list[tuple[float, float]]:
+    """The ranges in Hz that the chosen pixels cover, each reaching halfway to its neighbours."""
+    cut = breaks(pixels["high"][:-1], pixels["low"][1:], holes)
+    middle = (pixels["high"][:-1] + pixels["low"][1:]) / 2
+    low = np.append(pixels["low"][0], np.where(cut, pixels["low"][1:], middle))
+    high = np.append(np.where(cut, pixels["high"][:-1], middle), pixels["high"][-1])
     joined = chosen[:-1] & chosen[1:] & ~cut
     starts, ends = chosen & ~np.append(False, joined), chosen & ~np.append(joined, False)
     return list(zip(low[starts], high[ends], strict=True))
 
 
-def shade_gaps(ax: Axes, cells: Array, holes: Ranges, scale: float) -> None:
-    """Shade cells that are mostly flagged and hatch the holes. x is `scale` times Hz."""
-    flagged = _runs(cells, 2 * cells["trusted"] < cells["masses"], holes)
-    for ranges, label, style in (
-        (flagged, "Mostly flagged", {"facecolor": "#dcdcdc"}),
-        (holes, "Not searched", {"facecolor": "#fdeee6", "edgecolor": RED, "hatch": "//"}),
-    ):
-        if ranges:
-            ax.broken_barh(
-                [(scale * low, scale * (high - low)) for low, high in ranges],
-                (0, 1),
-                transform=ax.get_xaxis_transform(),
-                label=label,
-                linewidth=0.5 if ranges is holes else 0,
-                zorder=0.5,
-                **style,  # type: ignore[arg-type]
-            )
+def shade_gaps(ax: Axes, pixels: Array, holes: Ranges, scale: float) -> None:
+    """Shade pixels that are mostly flagged and hatch the holes. x is `scale` times Hz."""
+    flagged = _ranges(pixels, 2 * pixels["trusted"] < pixels["masses"], holes)
+    grey: dict[str, Any] = {"label": "Mostly flagged", "facecolor": "#dcdcdc", "linewidth": 0}
+    hatched = {"label": "Not searched", "fc": "#fdeee6", "ec": RED, "hatch": "//", "linewidth": 0.5}
+    for ranges, style in ((flagged, grey), (holes, hatched)):
+        if bars := [(scale * low, scale * (high - low)) for low, high in ranges]:
+            ax.broken_barh(bars, (0, 1), transform=ax.get_xaxis_transform(), zorder=0.5, **style)

@@ -1,9 +1,17 @@
-"""The section on a model's candidates."""
+"""The section on a model's candidates: a table, and diagnostic panels for the foremost."""
 
+import math
+from itertools import cycle
 from typing import Any
 
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import EngFormatter
+
+from ulbdm_core.report import axes
 from ulbdm_core.report.blocks import Block, Section, Table, Text, picture
-from ulbdm_core.report.candidate_figure import candidate_figure
+from ulbdm_core.report.data_figures import time_unit
 from ulbdm_core.report.material import Material
 from ulbdm_core.results.findings import Findings
 from ulbdm_core.results.limit_curve import coupling_name
@@ -14,9 +22,66 @@ _GUIDE = (
     "cross-channel terms, beside what a signal of this strength would give. Right: the SNR as "
     "data accumulate."
 )
+_PREFIXES = {0: "", -3: "m", -6: "\N{MICRO SIGN}", -9: "n"}
+_LEGEND: dict[str, Any] = {"loc": "lower left", "bbox_to_anchor": (0, 1), "frameon": False}
+_LEGEND |= {"fontsize": 9, "ncols": 4, "borderaxespad": 0, "columnspacing": 1, "handletextpad": 0.4}
 
 
-def _cells(row: dict[str, Any]) -> tuple[str, ...]:
+def _spectrum(ax: Axes, spectrum: dict[str, Any], frequency: float) -> None:
+    reach = max(np.abs(spectrum["offset"]).max(), 1e-9)
+    exponent = min(0, 3 * math.floor(math.log10(reach) / 3))
+    offset = np.array(spectrum["offset"]) / 10.0**exponent
+    for (name, power), colour in zip(spectrum["power"].items(), cycle(axes.COLOURS)):
+        label = axes.plain(name)
+        ax.step(offset, power, where="mid", color=colour, linewidth=0.9, label=label)
+        ax.plot(offset, spectrum["expected"][name], color=colour, linewidth=1.3, dashes=(3, 1.5))
+    ax.plot([], [], color="black", linewidth=1.3, dashes=(3, 1.5), label="Best-fitting signal")
+    ax.margins(x=0)
+    if ax.get_ylim()[1] > 100:
+        ax.set(yscale="log", ylim=(0.2, 2 * ax.get_ylim()[1]))
+    else:
+        ax.set_ylim(bottom=0)
+    ax.set_xlabel(f"Frequency \N{MINUS SIGN} {frequency:.10g} Hz [{_PREFIXES[exponent]}Hz]")
+    ax.set_ylabel("Power / noise")
+
+
+def _channels(ax: Axes, bars: dict[str, Any]) -> None:
+    places = np.arange(len(bars["name"]))
+    ax.bar(places, bars["snr"], 0.6, color="#7fb8d8", label="Observed")
+    label, signal = "Signal ±1\N{GREEK SMALL LETTER SIGMA}", (bars["expected"], bars["sigma"])
+    ax.errorbar(places, *signal, fmt="ko", markersize=4, capsize=3, label=label)
+    ax.axhline(0, color="black", linewidth=0.6)
+    crowded = sum(map(len, bars["name"])) > 20
+    ax.set_xticks(places, map(axes.plain, bars["name"]), rotation=25 if crowded else 0, fontsize=9)
+    ax.set_ylabel("SNR")
+
+
+def _growth(ax: Axes, growth: dict[str, Any], start: float, end: float) -> None:
+    name, unit = time_unit(end - start)
+    time = (np.clip(growth["time"], start, end) - start) / unit
+    ax.plot(time, growth["snr"], ".-", color=axes.BLUE, markersize=3, label="Observed")
+    ax.plot(time, growth["expected"], color="black", dashes=(3, 1.5), label="Lasting signal")
+    ax.set_xlim(left=0)
+    ax.set(xlabel=f"Time from the start [{name}]", ylabel="SNR so far")
+
+
+def _figure(candidate: dict[str, Any], start: float, end: float) -> Figure:
+    """Draw a candidate's "panel". `start` and `end` are the run's, in GPS seconds."""
+    figure, panel = Figure((10.6, 3.1)), candidate["panel"]
+    grid = {"left": 0.075, "right": 0.99, "bottom": 0.17, "top": 0.84, "wspace": 0.3}
+    plots = figure.subplots(1, 3, width_ratios=(1.6, 0.9, 1.15), gridspec_kw=grid)
+    _spectrum(plots[0], panel["spectrum"], candidate["frequency"])
+    _channels(plots[1], panel["channels"])
+    _growth(plots[2], panel["growth"], start, end)
+    for ax in plots:
+        ax.legend(**_LEGEND)
+    for ax in plots[1:]:
+        ax.locator_params("y", nbins=5)
+        ax.yaxis.set_major_formatter(EngFormatter(sep=""))
+    return figure
+
+
+def _table_row(row: dict[str, Any]) -> tuple[str, ...]:
     numbers = f"{row['frequency']:.10g}", f"{row['mass']:.7e}", f"{row['snr']:.1f}"
     return *numbers, f"{row['log10_p']:.1f}", row["status"], row["reason"]
 
@@ -37,19 +102,18 @@ def candidates(run: Material, findings: Findings) -> Section:
     if not findings.foremost:
         return Section("Candidates", [Text("No mass is above the threshold.")])
     listed = len(findings.foremost)
-    shown = (
-        f" The first {listed} are listed." if listed < findings.survived + findings.vetoed else ""
-    )
+    total = findings.survived + findings.vetoed
+    shown = f" The first {listed} are listed." if listed < total else ""
     blocks: list[Block] = [
         Text(
             f"{findings.survived:,} survived and {findings.vetoed:,} vetoed.{shown} "
             f"{findings.model}/candidates.csv has every follow-up figure. p is for a single mass."
         ),
-        Table(_HEADER, [_cells(row) for row in findings.foremost]),
+        Table(_HEADER, [_table_row(row) for row in findings.foremost]),
     ]
     for number, row in enumerate(findings.panels[: run.config.report.panels], 1):
         caption = _caption(row, findings.model) + (_GUIDE if number == 1 else "")
         path = run.figure_path(findings, f"candidate_{number}")
-        figure = candidate_figure(row, run.plan.start, run.plan.end)
+        figure = _figure(row, run.plan.start, run.plan.end)
         blocks.append(picture(figure, path, caption))
     return Section("Candidates", blocks)

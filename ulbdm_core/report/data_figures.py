@@ -7,21 +7,21 @@ from matplotlib.axes import Axes
 
 from ulbdm_core.arrays import Array
 from ulbdm_core.report import axes
-from ulbdm_core.results.envelope import CELLS, breaks
+from ulbdm_core.results.envelope import PIXELS, breaks
 
 _TIME_UNITS = (("days", 86400.0), ("hours", 3600.0), ("minutes", 60.0), ("seconds", 1.0))
-_TIME_CELLS = 1000
+_TIME_BINS = 1000
 
 
-def time_unit(span: float) -> tuple[str, float]:
-    """A unit in which `span` seconds is at least three, and its length in seconds."""
-    return next((unit for unit in _TIME_UNITS if span >= 3 * unit[1]), _TIME_UNITS[-1])
+def time_unit(duration: float) -> tuple[str, float]:
+    """A unit in which `duration` seconds is at least three, and its length in seconds."""
+    return next((unit for unit in _TIME_UNITS if duration >= 3 * unit[1]), _TIME_UNITS[-1])
 
 
 def _thin(frequency: Array, values: Array, holes: axes.Ranges) -> tuple[Array, Array]:
-    """The lowest and highest point of each narrow interval, with NaN at the holes."""
-    if len(frequency) > 2 * CELLS:
-        edges = np.searchsorted(frequency, np.geomspace(frequency[0], frequency[-1], CELLS)[1:-1])
+    """The lowest and highest point of each pixel, with NaN at the holes."""
+    if len(frequency) > 2 * PIXELS:
+        edges = np.searchsorted(frequency, np.geomspace(frequency[0], frequency[-1], PIXELS)[1:-1])
         parts = np.split(np.arange(len(frequency)), np.unique(edges))
         ends = [part[[values[part].argmin(), values[part].argmax()]] for part in parts if len(part)]
         kept = np.unique(ends)
@@ -69,18 +69,16 @@ def draw_noise(
 
 
 def draw_live_time(ax: Axes, live: dict[str, Array], start: float, end: float) -> None:
-    """One bar per channel, whose height is the live share of each short stretch of GPS time."""
+    """One bar per channel, whose height is the live share in each short bin of GPS time."""
     name, unit = time_unit(end - start)
-    edges = np.linspace(start, end, _TIME_CELLS + 1)
-    for row, (segments, colour) in enumerate(zip(live.values(), cycle(axes.COLOURS))):
-        if len(segments):
-            lengths = segments[:, 1] - segments[:, 0]
+    edges = np.linspace(start, end, _TIME_BINS + 1)
+    for row, (intervals, colour) in enumerate(zip(live.values(), cycle(axes.COLOURS))):
+        if len(intervals):
+            lengths = intervals[:, 1] - intervals[:, 0]
             so_far = np.column_stack([np.cumsum(lengths) - lengths, np.cumsum(lengths)])
-            share = np.diff(np.interp(edges, segments.ravel(), so_far.ravel())) / np.diff(edges)
-            base = -row - 0.35
-            ax.stairs(
-                base + 0.7 * share, (edges - start) / unit, baseline=base, fill=True, color=colour
-            )
+            share = np.diff(np.interp(edges, intervals.ravel(), so_far.ravel())) / np.diff(edges)
+            base, time = -row - 0.35, (edges - start) / unit
+            ax.stairs(base + 0.7 * share, time, baseline=base, fill=True, color=colour)
     ax.set_yticks(-np.arange(len(live)), [axes.plain(channel) for channel in live])
     ax.set(xlim=(0, (end - start) / unit), ylim=(0.4 - len(live), 0.6))
     ax.set_xlabel(f"Time from GPS {start:.0f} [{name}]")

@@ -1,32 +1,35 @@
 """The sections that each model gets. Each takes the run and the model, and may return None."""
 
+import numpy as np
 from matplotlib import rc_context
+from matplotlib.axes import Axes
 
 from ulbdm_core.report import axes
 from ulbdm_core.report.blocks import Block, Section, Table, Text, picture
-from ulbdm_core.report.limit_figure import draw_limits
 from ulbdm_core.report.material import Material
-from ulbdm_core.report.snr_figure import draw_snr
-from ulbdm_core.report.statistic_figures import draw_detection, draw_p_values, most_sensitive
+from ulbdm_core.report.plots import draw_limits, draw_snr
 from ulbdm_core.results import verdict
 from ulbdm_core.results.findings import Findings
 from ulbdm_core.results.limit_curve import coupling_name
-from ulbdm_core.results.tally import SHIFT
+from ulbdm_core.results.tally import LEVELS, SHIFT, allowed_shares
 from ulbdm_core.search.flags import MEANINGS
+from ulbdm_core.search.scan import COUPLING_RATIOS
+
+_STYLES = {"coherent": (axes.BLUE, "-"), "incoherent": (axes.PURPLE, "--")}
 
 
 def exclusion(run: Material, findings: Findings) -> Section:
     """Observed and expected limits, with the user's curves."""
-    cells = {statistic: overview.cells for statistic, overview in findings.statistics.items()}
+    pixels = {statistic: overview.pixels for statistic, overview in findings.statistics.items()}
     curves = [curve for curve in run.curves if curve.model == findings.model]
     ax = axes.new_axes(height=5.2, left=1.15)
-    draw_limits(ax, findings.model, findings.confidence, cells, findings.hole_ranges, curves)
+    draw_limits(ax, findings.model, findings.confidence, pixels, findings.hole_ranges, curves)
     kind = {"cls": "CLs", "neyman": "Neyman"}[run.config.search.limit]
     caption = [
         f"{kind} limits on {coupling_name(findings.model)} for a local density of "
         f"{run.config.halo.density:g} GeV/cm³. The blue curve is limits.txt, the weakest limit "
-        "among neighbouring unflagged masses. The bands are the spread of a single mass's limit "
-        "in noise.",
+        "among neighbouring unflagged masses. The green and yellow show the spread of a single "
+        "mass's limit in noise.",
     ]
     if findings.survived:
         caption.append("The limit rises at an unflagged surviving candidate.")
@@ -47,12 +50,12 @@ def snr(run: Material, findings: Findings) -> Section:
     for statistic, overview in findings.statistics.items():
         ax, coherent = axes.new_axes(height=4.2), statistic == "coherent"
         marked = findings.foremost if coherent else []
-        draw_snr(ax, overview.cells, findings.hole_ranges, marked, f"{statistic.capitalize()} SNR")
+        draw_snr(ax, overview.pixels, findings.hole_ranges, marked, f"{statistic.capitalize()} SNR")
         axes.legend_below(ax, 4)
         caption = (
-            f"The highest and lowest {statistic} SNR in each of {len(overview.cells):,} intervals. "
-            "Noise crosses the threshold somewhere in this model's bank with a probability of at "
-            f"most {run.config.search.false_alarm_probability:g}."
+            f"The highest and lowest {statistic} SNR in each of {len(overview.pixels):,} narrow "
+            "ranges. Noise crosses the threshold somewhere in this model's bank with a probability "
+            f"of at most {run.config.search.false_alarm_probability:g}."
         )
         if len(marked) < findings.survived + findings.vetoed and coherent:
             caption += f" Only the first {len(marked)} candidates are marked."
@@ -64,10 +67,25 @@ def snr(run: Material, findings: Findings) -> Section:
         for flag, meaning in MEANINGS.items()
         if (count := counts.flags.get(str(flag.name)))
     ]
-    table = Table(("Flag", "Masses", "Share", "Meaning"), rows)
-    return Section(
-        "Signal-to-noise ratio", [*blocks, table if rows else Text("No mass is flagged.")]
-    )
+    header = ("Flag", "Masses", "Share", "Meaning")
+    blocks.append(Table(header, rows) if rows else Text("No mass is flagged."))
+    return Section("Signal-to-noise ratio", blocks)
+
+
+def _draw_p_values(ax: Axes, findings: Findings) -> None:
+    """The share of masses below each p, and the range that noise allows each statistic."""
+    floor = 0.3 / max(findings.coherent.tally.below[0], 30)
+    ax.plot([floor, 1], [floor, 1], color="black", linewidth=0.8, label="Expected")
+    for statistic, overview in findings.statistics.items():
+        counts, (colour, line) = overview.tally, _STYLES[statistic]
+        share = np.array(counts.below) / max(counts.below[0], 1)
+        observed = np.where(share > 0, share, np.nan)
+        ax.plot(LEVELS, observed, line, color=colour, label=f"Observed, {statistic}")
+        least, most = np.maximum(allowed_shares(counts), floor / 10)
+        label = f"Allowed, {statistic}"
+        ax.fill_between(LEVELS, least, most, color=colour, alpha=0.15, linewidth=0, label=label)
+    ax.set(xscale="log", yscale="log", xlim=(1, floor), ylim=(floor, 1))
+    ax.set(xlabel="Single-mass p-value", ylabel="Share of unflagged masses below it")
 
 
 def p_values(run: Material, findings: Findings) -> Section:
@@ -80,7 +98,7 @@ def p_values(run: Material, findings: Findings) -> Section:
     if findings.coherent.tally.independent < 1:
         return Section("Background", blocks)
     ax = axes.new_axes(6.0, 4.8)
-    draw_p_values(ax, findings)
+    _draw_p_values(ax, findings)
     axes.legend_below(ax)
     caption = (
         "Surviving candidates are left out. Neighbouring masses are correlated, so the allowed "
@@ -92,17 +110,39 @@ def p_values(run: Material, findings: Findings) -> Section:
     return Section("Background", blocks)
 
 
+def _draw_detection(ax: Axes, findings: Findings, index: int) -> dict[str, float]:
+    """Detection fraction against coupling in one pixel. Returns the couplings that give a half."""
+    halves, ends = {}, []
+    for statistic, overview in findings.statistics.items():
+        pixel, (colour, line) = overview.pixels[index], _STYLES[statistic]
+        if not 0 < pixel["sensitivity"] < np.inf:
+            continue
+        coupling = COUPLING_RATIOS * pixel["sensitivity"]
+        fraction = overview.zones["detection_fraction"][pixel["span"]]
+        ax.plot(coupling, fraction, f".{line}", color=colour, label=statistic.capitalize())
+        ends += [coupling[0], coupling[-1]]
+        if fraction[0] < 0.5 < fraction[-1]:
+            halves[statistic] = float(np.exp(np.interp(0.5, fraction, np.log(coupling))))
+    ax.axhline(0.5, color=axes.GREY, linewidth=0.6, dashes=(2, 2))
+    ax.set(xscale="log", xlim=(min(ends), max(ends)), ylim=(-0.02, 1.02))
+    ax.set(xlabel=f"Coupling {axes.coupling_label(findings.model)}", ylabel="Detection fraction")
+    axes.log_ticks(ax.xaxis, min(ends), max(ends))
+    return halves
+
+
 def detection(run: Material, findings: Findings) -> Section | None:
-    """The predicted detection fraction where the search is most sensitive."""
-    index = most_sensitive(findings)
-    if index is None:
+    """The predicted detection fraction in the mostly unflagged pixel with the best limit."""
+    pixels = findings.coherent.pixels
+    mostly_trusted = 2 * pixels["trusted"] > pixels["masses"]
+    if not len(usable := np.flatnonzero(mostly_trusted & (pixels["sensitivity"] > 0))):
         return None
+    index = int(usable[pixels["expected"][usable, 2].argmin()])
     ax = axes.new_axes(6.0, 4.2)
-    halves = draw_detection(ax, findings, index)
+    halves = _draw_detection(ax, findings, index)
     axes.legend_below(ax)
     caption = (
         "The predicted share of signals above threshold, near "
-        f"{findings.coherent.cells['low'][index]:.6g} Hz, where the search is most sensitive. "
+        f"{pixels['low'][index]:.6g} Hz, where the search is most sensitive. "
         "It allows for the field's random amplitude."
     )
     if halves:

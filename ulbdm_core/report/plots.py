@@ -1,50 +1,179 @@
-"""The two main figures, for results in memory. matplotlib is imported on first use."""
+"""The two main figures, upper limits and SNR: for the report, and for results in memory."""
 
-from typing import TYPE_CHECKING
+from collections.abc import Sequence
+from itertools import cycle
+from typing import Any
 
+import numpy as np
+from matplotlib import ticker
+from matplotlib.axes import Axes
+
+from ulbdm_core.arrays import Array
+from ulbdm_core.physics.units import PLANCK
+from ulbdm_core.report import axes
+from ulbdm_core.report.curves import Curve
 from ulbdm_core.results.envelope import envelope
+from ulbdm_core.results.limit_curve import limit_curve
 from ulbdm_core.results.model_results import LISTED, Results, prominence
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+_CURVE_COLOURS = ("#7b3294", "#8c510a", "#c51b7d", "#01665e")
+_CURVE_DASHES = ("-.", "--", ":")
 
 
-def _axes(ax: "Axes | None") -> "Axes":
-    if ax is not None:
-        return ax
-    from matplotlib import pyplot
+def _overlay(ax: Axes, curves: Sequence[Curve], low: float, high: float) -> list[Array]:
+    """Draw published curves. Returns their couplings between `low` and `high` Hz."""
+    shown = []
+    for curve, colour, line in zip(curves, cycle(_CURVE_COLOURS), cycle(_CURVE_DASHES)):
+        if (part := curve.between(PLANCK * low, PLANCK * high)) is not None:
+            ax.plot(*part, line, color=colour, linewidth=1.5, label=axes.plain(curve.label))
+            shown.append(part[1])
+    return shown
+
+
+def draw_limits(
+    ax: Axes,
+    model: str,
+    confidence: float | None,
+    statistics: dict[str, Array],
+    holes: axes.Ranges,
+    curves: Sequence[Curve] = (),
+) -> None:
+    """Draw observed and expected limits against mass in eV from each statistic's `PIXEL` rows."""
+    pixels = statistics["coherent"]
+    low, high = axes.extent(pixels, holes)
+    mass = PLANCK * axes.middles(pixels, holes)
+    branches = limit_curve(pixels, holes)
+    expected = axes.broken(pixels, holes, pixels["expected"]).T
+    observed = axes.broken(pixels, holes, pixels["median_limit"])
+    shown = [*expected, observed, *(branch[:, 1] for branch in branches)]
+    axes.mass_axes(ax, low, high, "mass")
+    ax.set_yscale("log")
+
+    with_breaks = [np.vstack([branch, [np.nan] * 2]) for branch in branches or [np.empty((0, 2))]]
+    edge = (np.concatenate(with_breaks) * [PLANCK, 1]).T
+    ax.plot(*edge, color=axes.BLUE, linewidth=0.7, label="Excluded above, at every unflagged mass")
+    averaged = pixels["masses"].max() > 1
+    label = "Observed, local median" if averaged else "Observed"
+    ax.plot(mass, observed, color="black", linewidth=0.5, label=label)
+    ax.plot(mass, expected[2], color=axes.RED, linewidth=1.1, dashes=(4, 2), label="Expected")
+    for sigma, colour in ((1, "#7fcf8f"), (2, "#ffe680")):
+        spread = expected[2 - sigma], expected[2 + sigma]
+        label, zorder = f"Expected ±{sigma}\N{GREEK SMALL LETTER SIGMA}", 1.5 - sigma / 10
+        ax.fill_between(mass, *spread, color=colour, linewidth=0, zorder=zorder, label=label)
+    if "incoherent" in statistics:
+        other = statistics["incoherent"]
+        shown.append(axes.broken(other, holes, other["expected"][:, 2]))
+        at, label = PLANCK * axes.middles(other, holes), "Expected, incoherent sum"
+        ax.plot(at, shown[-1], color=axes.PURPLE, linewidth=1.4, dashes=(1, 1), label=label)
+    published = _overlay(ax, curves, low, high)
+    axes.shade_gaps(ax, pixels, holes, PLANCK)
+
+    values = np.concatenate(shown + published)
+    values = values[np.isfinite(values) & (values > 0)]
+    if len(values):
+        bottom, top = values.min() / 1.3, values.max() * 1.5
+        if np.nanmin(pixels["expected"], initial=np.inf) == 0:  # empty Neyman limits
+            floors = [np.nanmin(pixels["sensitivity"]) / 4, *(part.min() for part in published)]
+            bottom = max(bottom, min(floors) / 1.3)
+        ax.set_ylim(bottom, top)
+        axes.log_ticks(ax.yaxis, bottom, top)
+        ax.fill_between(edge[0], edge[1], top, color="#dcebf5", linewidth=0, zorder=0.4)
+    else:
+        ax.tick_params("y", which="both", left=False, labelleft=False)
+        ax.text(0.5, 0.5, "Every mass is flagged", transform=ax.transAxes, ha="center")
+    level = "Upper" if confidence is None else f"{100 * confidence:g}% upper"
+    ax.set_ylabel(f"{level} limit on {axes.coupling_label(model)}")
+
+
+def _tick(value: float, position: float) -> str:
+    if value >= 1000 and np.log10(value) % 1 == 0:
+        return f"$10^{{{np.log10(value):.0f}}}$"
+    return ticker.Formatter.fix_minus(f"{value:g}")
+
+
+def _snr_scale(ax: Axes, pixels: Array) -> None:
+    """A linear axis, which turns logarithmic above the threshold if a peak is far above it."""
+    threshold = np.nanmax(pixels["threshold"], initial=3.0)
+    peaks = np.concatenate([pixels["peak"][:, 1], pixels["flagged_peak"][:, 1]])
+    top = np.max(peaks[np.isfinite(peaks)], initial=threshold)
+    bottom = np.min(pixels["least_snr"][np.isfinite(pixels["least_snr"])], initial=-1.0) - 0.5
+    if top < 4 * threshold:
+        ax.set_ylim(bottom, top + 0.1 * (top - bottom))
+        return
+    linear = 10.0
+    decades = np.log10(max(top, linear) / linear)
+    ax.set_yscale("symlog", linthresh=linear, linscale=max(1.0, decades / 2))
+    ax.set_ylim(bottom, top * 1.5 * 10 ** (decades / 20))
+    steps = (1, 2, 5) if decades < 2 else (1,)
+    ticks = [step * 10.0**power for power in range(1, int(decades) + 3) for step in steps]
+    ax.yaxis.set_major_locator(ticker.FixedLocator([-5, 0, 5, *ticks]))
+    ax.yaxis.set_major_formatter(_tick)
+    ax.set_ylabel(f"{ax.get_ylabel()} (log above {linear:g})")
+
+
+def draw_snr(
+    ax: Axes,
+    pixels: Array,
+    holes: axes.Ranges,
+    candidates: Sequence[dict[str, Any]],
+    label: str = "SNR",
+) -> None:
+    """Draw the SNR against Hz from `PIXEL` rows, with each pixel's highest and lowest value."""
+    axes.mass_axes(ax, *axes.extent(pixels, holes), "frequency")
+    ax.set_ylabel(label)
+    _snr_scale(ax, pixels)
+    middle = axes.middles(pixels, holes)
+    frequency, peak = axes.broken(pixels, holes, pixels["peak"]).T
+    least = axes.broken(pixels, holes, pixels["least_snr"])
+    ax.fill_between(frequency, least, peak, color="#7fb8d8", linewidth=0)
+    ax.plot(frequency, least, color="#7fb8d8", linewidth=0.5)
+    ax.plot(frequency, peak, color=axes.BLUE, linewidth=0.6, label="Unflagged masses")
+    # A line leaves out a point between two gaps, and a peak above threshold must never be lost.
+    loud = pixels["peak"][pixels["peak"][:, 1] > pixels["threshold"]]
+    ax.plot(*loud.T, ".", color=axes.BLUE, markersize=2)
+    if (pixels["trusted"] < pixels["masses"]).any():
+        style: dict[str, Any] = {"color": axes.GREY, "markersize": 2.5, "zorder": 1.9}
+        ax.plot(*pixels["flagged_peak"].T, ".", label="Flagged masses", **style)
+    threshold = axes.broken(pixels, holes, pixels["threshold"])
+    ax.plot(middle, threshold, color=axes.RED, linewidth=1.1, dashes=(4, 2), label="Threshold")
+    for status, marker, colour in (("survived", "o", axes.RED), ("vetoed", "x", "#444444")):
+        points = [(row["frequency"], row["snr"]) for row in candidates if row["status"] == status]
+        if points:
+            style = {"color": colour, "fillstyle": "none", "markersize": 8 if marker == "o" else 4}
+            ax.plot(*np.transpose(points), marker, label=status.capitalize(), **style)
+    axes.shade_gaps(ax, pixels, holes, 1.0)
+
+
+def _pyplot_axes() -> Axes:
+    from matplotlib import pyplot  # which chooses a backend, and the report needs none
 
     return pyplot.subplots(figsize=(8, 5), layout="constrained")[1]
 
 
-def _legend(ax: "Axes") -> None:
+def _legend(ax: Axes) -> None:
     ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.14), ncols=3, frameon=False, fontsize=9)
 
 
-def plot_limits(results: Results, ax: "Axes | None" = None) -> "Axes":
+def plot_limits(results: Results, ax: Axes | None = None) -> Axes:
     """Draw the observed and expected upper limits against mass in eV, and return the axes.
 
-    Without `ax`, a new pyplot figure is made. A large bank is thinned to 1,500 intervals.
+    Without `ax`, a new pyplot figure is made. A large bank is thinned to 1,500 pixels.
     """
-    from ulbdm_core.report.limit_figure import draw_limits
-
     statistics = {"coherent": envelope(results)}
     if results.incoherent is not None:
         statistics["incoherent"] = envelope(results.incoherent)
-    ax = _axes(ax)
+    ax = ax or _pyplot_axes()
     draw_limits(ax, results.model, results.confidence, statistics, results.holes)
     _legend(ax)
     return ax
 
 
-def plot_snr(results: Results, ax: "Axes | None" = None) -> "Axes":
+def plot_snr(results: Results, ax: Axes | None = None) -> Axes:
     """Draw the SNR, threshold and foremost candidates against Hz, and return the axes.
 
-    Without `ax`, a new pyplot figure is made. Thinning a large bank keeps every interval's peak.
+    Without `ax`, a new pyplot figure is made. Thinning a large bank keeps every pixel's peak.
     """
-    from ulbdm_core.report.snr_figure import draw_snr
-
-    ax = _axes(ax)
+    ax = ax or _pyplot_axes()
     foremost = sorted(results.candidates, key=prominence)[:LISTED]
     draw_snr(ax, envelope(results), results.holes, foremost)
     _legend(ax)

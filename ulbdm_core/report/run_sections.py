@@ -60,7 +60,7 @@ def noise(run: Material) -> Section:
     }
     given = {name for name, channel in channels.items() if channel.asd is not None}
     ax = axes.new_axes(height=4.4, left=1.15)
-    extent = axes.extent(first.coherent.cells, first.hole_ranges)
+    extent = axes.extent(first.coherent.pixels, first.hole_ranges)
     draw_noise(ax, run.noise, units, given, extent, first.hole_ranges)
     axes.legend_below(ax, 4)
     caption = "The noise by which the search weighted each channel, averaged over the run."

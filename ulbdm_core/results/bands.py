@@ -1,20 +1,18 @@
 """Read band files a slice at a time, and find those that cannot be used."""
 
-import json
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
-
-import h5py
 
 from ulbdm_core.arrays import Array
-from ulbdm_core.errors import UserError
+from ulbdm_core.bands.band_file import BandResult, read_band
+from ulbdm_core.errors import BusyFileError, UserError
 from ulbdm_core.files import open_hdf5
 from ulbdm_core.search.scan import COLUMNS
 
 SLICE = 2**20  # masses in memory at once
+Columns = dict[str, dict[str, Array]]  # by statistic and name
 
 
 @dataclass(frozen=True)
@@ -40,35 +38,25 @@ class Hole:
     reason: str
 
 
-@dataclass(frozen=True)
-class Extras:
-    """What a band holds beside the columns of one model. `zones` is keyed by statistic."""
-
-    zones: dict[str, Array]
-    candidates: list[dict[str, Any]]
-    noise: dict[str, Array]
-
-
 class BadBand(UserError):
     """A band file is missing, stale or damaged."""
 
 
 @contextmanager
-def _open(band: BandFile) -> Iterator[h5py.File]:
+def _blame(band: BandFile) -> Iterator[None]:
     try:
-        with open_hdf5(band.path, "band", band.origin) as file:
-            yield file
+        yield
+    except BusyFileError:
+        raise
     except UserError as error:
         raise BadBand(str(error)) from error
     except (OSError, KeyError, RuntimeError, ValueError) as error:
         raise BadBand(f"{band.path} is damaged. `ulbdm run` makes it again.") from error
 
 
-def read_model(
-    band: BandFile, model: str, statistics: list[str]
-) -> Iterator[dict[str, dict[str, Array]] | Extras]:
-    """Ascending slices of a model's columns, keyed by statistic, and last its `Extras`."""
-    with _open(band) as file:
+def read_slices(band: BandFile, model: str, statistics: list[str]) -> Iterator[Columns]:
+    """A model's columns, in ascending slices of at most `SLICE` masses."""
+    with _blame(band), open_hdf5(band.path, "band", band.origin) as file:
         groups = {statistic: file[f"scans/{model}/{statistic}"] for statistic in statistics}
         scans = {key: {name: group[name] for name in COLUMNS} for key, group in groups.items()}
         for length in {len(column) for scan in scans.values() for column in scan.values()}:
@@ -79,13 +67,12 @@ def read_model(
                 key: {name: column[start : start + SLICE] for name, column in scan.items()}
                 for key, scan in scans.items()
             }
-        lines = groups["coherent"]["candidates"][()].tobytes().splitlines()
-        channels = json.loads(file.attrs["channels"])
-        yield Extras(
-            {key: group["spans"][()] for key, group in groups.items()},
-            json.loads(b"[" + b",".join(lines) + b"]"),
-            {name: file[f"noise/{index}"][()] for index, name in enumerate(channels)},
-        )
+
+
+def read_rest(band: BandFile, model: str, statistics: list[str]) -> BandResult:
+    """A model's zones and candidates, and the noise: all but the columns."""
+    with _blame(band):
+        return read_band(band.path, band.origin, [f"{model}/{each}" for each in statistics], ())
 
 
 def find_holes(bands: list[BandFile], models: list[str], statistics: list[str]) -> list[Hole]:
@@ -94,8 +81,9 @@ def find_holes(bands: list[BandFile], models: list[str], statistics: list[str]) 
     for band in bands:
         try:
             for model in models:
-                for _ in read_model(band, model, statistics):
+                for _ in read_slices(band, model, statistics):
                     pass
+                read_rest(band, model, statistics)
         except BadBand as error:
             reason = str(error).removeprefix(f"{band.path} ").split(". ")[0].rstrip(".")
             holes.append(Hole(band.index, band.low, band.high, band.masses, reason))

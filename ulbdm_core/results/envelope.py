@@ -1,4 +1,7 @@
-"""Thin a bank of any size to a few thousand cells without losing a peak."""
+"""Thin a bank of any size for figures and limits.txt, without losing a peak.
+
+The bank is cut into pixels, evenly in log frequency. The envelope has one row for each.
+"""
 
 from collections.abc import Iterator
 from itertools import pairwise
@@ -7,13 +10,13 @@ import numpy as np
 
 from ulbdm_core.arrays import Array
 from ulbdm_core.results.bands import SLICE
-from ulbdm_core.results.model_results import Results, zone_rows, zones_of
+from ulbdm_core.results.model_results import Results, zone_rows
 from ulbdm_core.search.flags import Flag
 
-CELLS = 1500
+PIXELS = 1500
 
-# A figure that needs a kind of mass which the cell lacks is NaN.
-CELL = np.dtype(
+# A value is NaN if the pixel has no mass of the kind that it needs.
+PIXEL = np.dtype(
     [
         ("low", "f8"),  # Hz, of the first and last mass
         ("high", "f8"),
@@ -29,14 +32,14 @@ CELL = np.dtype(
         ("median_limit", "f8"),
         ("sensitivity", "f8"),  # the median
         ("expected", "f8", 5),  # the limit in noise at -2..2 sigma
-        ("span", "i8"),
+        ("span", "i8"),  # the index of its zone
     ]
 )
 _NAMES = ("frequency", "snr", "threshold", "sensitivity", "upper_limit", "flags")
 
 
 def trusted(flags: Array) -> Array:
-    """Masses whose SNR can be trusted. An empty Neyman limit is only a low SNR."""
+    """Which masses have no flag other than EMPTY_LIMIT, which only says that the SNR is low."""
     return (flags | np.uint16(Flag.EMPTY_LIMIT)) == np.uint16(Flag.EMPTY_LIMIT)
 
 
@@ -48,7 +51,7 @@ def median(values: Array) -> float:
 def _bounds(results: Results) -> Array:
     """Indices that cut the bank evenly in log frequency, and at every hole."""
     count = len(results.frequency)
-    edges = np.geomspace(results.frequency[0], results.frequency[count - 1], CELLS + 1)[1:-1]
+    edges = np.geomspace(results.frequency[0], results.frequency[count - 1], PIXELS + 1)[1:-1]
     edges = np.append(edges, [(low + high) / 2 for low, high in results.holes])
     below = np.zeros(len(edges), int)
     for start in range(0, count, SLICE):
@@ -56,8 +59,8 @@ def _bounds(results: Results) -> Array:
     return np.unique([0, *below, count])
 
 
-def _cells(results: Results, bounds: Array) -> Iterator[dict[str, Array]]:
-    """The columns of each cell, read many cells at a time."""
+def _pixels(results: Results, bounds: Array) -> Iterator[dict[str, Array]]:
+    """The columns of each pixel, read many pixels at a time."""
     first = last = 0
     block: dict[str, Array] = {}
     for start, stop in pairwise(bounds.tolist()):
@@ -74,32 +77,32 @@ def _peak(frequency: Array, snr: Array, chosen: Array) -> tuple[float, float]:
 
 
 def envelope(results: Results) -> Array:
-    """`CELL` rows, ascending. No cell is empty and none reaches across a hole."""
+    """`PIXEL` rows, ascending. No pixel is empty and none reaches across a hole."""
     bounds = _bounds(results)
-    cells = np.zeros(len(bounds) - 1, CELL)
-    for name, (kind, *_) in (CELL.fields or {}).items():
+    pixels = np.zeros(len(bounds) - 1, PIXEL)
+    for name, (kind, *_) in (PIXEL.fields or {}).items():
         if kind.base.kind == "f":
-            cells[name] = np.nan
-    for cell, part in zip(cells, _cells(results, bounds), strict=True):
+            pixels[name] = np.nan
+    for pixel, part in zip(pixels, _pixels(results, bounds), strict=True):
         frequency, good, clean = part["frequency"], trusted(part["flags"]), part["flags"] == 0
-        cell["low"], cell["high"] = frequency[0], frequency[-1]
-        cell["masses"], cell["trusted"] = len(good), np.count_nonzero(good)
-        cell["threshold"] = np.fmin.reduce(part["threshold"])
-        cell["flagged_peak"] = _peak(frequency, part["snr"], ~good)
-        if cell["trusted"]:
-            cell["peak"] = _peak(frequency, part["snr"], good)
-            cell["least_snr"] = np.fmin.reduce(part["snr"][good])
-            cell["median_limit"] = median(part["upper_limit"][good])
-            cell["sensitivity"] = median(part["sensitivity"][good])
+        pixel["low"], pixel["high"] = frequency[0], frequency[-1]
+        pixel["masses"], pixel["trusted"] = len(good), np.count_nonzero(good)
+        pixel["threshold"] = np.fmin.reduce(part["threshold"])
+        pixel["flagged_peak"] = _peak(frequency, part["snr"], ~good)
+        if pixel["trusted"]:
+            pixel["peak"] = _peak(frequency, part["snr"], good)
+            pixel["least_snr"] = np.fmin.reduce(part["snr"][good])
+            pixel["median_limit"] = median(part["upper_limit"][good])
+            pixel["sensitivity"] = median(part["sensitivity"][good])
         if clean.any():
-            cell["first_clean"] = frequency[clean.argmax()]
-            cell["last_clean"] = frequency[::-1][clean[::-1].argmax()]
+            pixel["first_clean"] = frequency[clean.argmax()]
+            pixel["last_clean"] = frequency[::-1][clean[::-1].argmax()]
             weakest = part["upper_limit"][clean].max()
-            cell["weakest_limit"] = np.inf if np.isnan(weakest) else weakest
-    cells["span"] = zone_rows(results, (cells["low"] + cells["high"]) / 2)
-    ratios = zones_of(results)["expected_ratio"][cells["span"]]
-    cells["expected"] = cells["sensitivity"][:, None] * ratios
-    return cells
+            pixel["weakest_limit"] = np.inf if np.isnan(weakest) else weakest
+    pixels["span"] = zone_rows(results._zones, (pixels["low"] + pixels["high"]) / 2)
+    ratios = results._zones["expected_ratio"][pixels["span"]]
+    pixels["expected"] = pixels["sensitivity"][:, None] * ratios
+    return pixels
 
 
 def breaks(high: Array, low: Array, holes: tuple[tuple[float, float], ...]) -> Array:

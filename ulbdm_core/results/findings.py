@@ -13,16 +13,16 @@ from ulbdm_core.results.tally import Tally
 
 @dataclass(frozen=True, eq=False)
 class Overview:
-    """One statistic: `CELL` rows, `ZONE` rows and counts."""
+    """One statistic: its envelope (`PIXEL` rows), its `ZONE` rows, and counts of its masses."""
 
-    cells: Array
+    pixels: Array
     zones: Array
     tally: Tally
 
 
 @dataclass(frozen=True, eq=False)
 class Findings:
-    """One model. `foremost` and `panels` are candidates in order of `prominence`."""
+    """One model. `foremost` are the candidates to list, and `panels` those to draw."""
 
     model: str
     confidence: float
@@ -65,7 +65,7 @@ def read_findings(folder: Path, origin: str | None = None) -> Findings:
 
 
 def read_noise(folder: Path) -> dict[str, Array]:
-    """Each channel's `NOISE` rows."""
+    """Each channel's noise spectrum, as rows of `band_file.NOISE`."""
     with open_search(folder / "search.h5") as file:
         channels = read_json(file, "details/channels")
         return {name: file[f"details/noise/{index}"][()] for index, name in enumerate(channels)}

@@ -11,33 +11,35 @@ from ulbdm_core.physics.units import PLANCK
 from ulbdm_core.results.envelope import breaks
 
 NO_LIMIT = 1e30  # as in the rows that close a polygon in the AxionLimits collection
-WIDE = 0.01  # the curve breaks at flagged stretches wider than this share of the range in log mass
+WIDE = 0.01  # the curve breaks at flagged ranges wider than this share of the bank in log mass
 
 
-def limit_curve(cells: Array, holes: tuple[tuple[float, float], ...]) -> list[Array]:
-    """Unbroken runs of (frequency in Hz, coupling) rows.
+def limit_curve(pixels: Array, holes: tuple[tuple[float, float], ...]) -> list[Array]:
+    """The unbroken branches of the curve, each as rows of (frequency in Hz, coupling).
 
-    A row stands at the first clean mass of each cell and is the weakest limit of that cell and
+    A row stands at the first clean mass of each pixel and is the weakest limit of that pixel and
     both neighbours. So it holds for all clean masses from the previous row to the next, and so
     does any monotonic interpolation between two rows.
     """
-    kept = np.flatnonzero(~np.isnan(cells["weakest_limit"]))
+    kept = np.flatnonzero(~np.isnan(pixels["weakest_limit"]))
     if not len(kept):
         return []
-    clean = cells[kept]
+    clean = pixels[kept]
     before, after = clean["last_clean"][:-1], clean["first_clean"][1:]
-    untrusted = cells["masses"] - cells["trusted"]
+    untrusted = pixels["masses"] - pixels["trusted"]
     flagged = np.cumsum(untrusted)[kept[1:]] > (np.cumsum(untrusted) - untrusted)[kept[:-1]]
-    wide = np.log(after / before) > WIDE * np.log(cells["high"][-1] / cells["low"][0])
-    runs = []
-    for run in np.split(clean, np.flatnonzero(breaks(before, after, holes) | flagged & wide) + 1):
-        frequency, limit = run["first_clean"], run["weakest_limit"]
-        if run["last_clean"][-1] > frequency[-1]:
-            frequency = np.append(frequency, run["last_clean"][-1])
+    wide = np.log(after / before) > WIDE * np.log(pixels["high"][-1] / pixels["low"][0])
+    cuts = np.flatnonzero(breaks(before, after, holes) | flagged & wide) + 1
+    branches = []
+    for branch in np.split(clean, cuts):
+        frequency, limit = branch["first_clean"], branch["weakest_limit"]
+        if branch["last_clean"][-1] > frequency[-1]:
+            frequency = np.append(frequency, branch["last_clean"][-1])
             limit = np.append(limit, limit[-1])
         padded = np.pad(limit, 1, "edge")
-        runs.append(np.column_stack([frequency, np.max([padded[:-2], limit, padded[2:]], axis=0)]))
-    return runs
+        weakest = np.max([padded[:-2], limit, padded[2:]], axis=0)
+        branches.append(np.column_stack([frequency, weakest]))
+    return branches
 
 
 def coupling_name(model: str) -> str:
@@ -46,7 +48,7 @@ def coupling_name(model: str) -> str:
 
 
 def limit_text(
-    config: Config, model: str, origin: str, cells: Array, holes: tuple[tuple[float, float], ...]
+    config: Config, model: str, origin: str, pixels: Array, holes: tuple[tuple[float, float], ...]
 ) -> str:
     """The whole of limits.txt."""
     unit = MODELS[model].unit
@@ -69,13 +71,13 @@ def limit_text(
             f"The coupling is epsilon, not g = e epsilon. For g multiply by {charge:.4f}."
         )
     lines = [f"# {line}" for line in (*header, f"mass [eV]\t{coupling}")]
-    runs = limit_curve(cells, holes)
-    for index, run in enumerate(runs):
+    branches = limit_curve(pixels, holes)
+    for index, branch in enumerate(branches):
         # The factor outweighs the rounding to five digits, which could otherwise lower a limit.
-        rows = (run * [PLANCK, 1 + 5.1e-5]).tolist()
+        rows = (branch * [PLANCK, 1 + 5.1e-5]).tolist()
         if index > 0:
             rows.insert(0, [rows[0][0] * (1 - 1e-13), NO_LIMIT])
-        if index < len(runs) - 1:
+        if index < len(branches) - 1:
             rows.append([rows[-1][0] * (1 + 1e-13), NO_LIMIT])
         lines += [f"{mass:.16e}\t{min(limit, NO_LIMIT):.4e}" for mass, limit in rows]
     return "\n".join(lines) + "\n"

@@ -33,7 +33,6 @@ DATASETS = {
     "flags": np.uint16,
 }
 LISTED = 30  # candidates per model that figures mark and the report lists
-COUPLINGS = ("sensitivity", "upper_limit", "expected_limit")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -71,7 +70,7 @@ class Results:
     """Ranges in Hz that a partial run did not search."""
     incoherent: "Results | None" = None
     """The same for the incoherent sum, if it was computed. It has no candidates."""
-    _zones: Array
+    _zones: Array  # `ZONE` rows, for this package only
 
     def __repr__(self) -> str:
         return (
@@ -80,14 +79,15 @@ class Results:
         )
 
 
-def zone_rows(results: Results, frequency: Array) -> Array:
-    """For each frequency, the row of `zones_of(results)` that describes its distribution."""
-    return np.maximum(np.searchsorted(zones_of(results)["low"], frequency, "right") - 1, 0)
+def zone_rows(zones: Array, frequency: Array) -> Array:
+    """For each frequency in Hz, the index of the `ZONE` row that describes its distribution."""
+    return np.maximum(np.searchsorted(zones["low"], frequency, "right") - 1, 0)
 
 
-def zones_of(results: Results) -> Array:
-    """The `ZONE` rows, which are not part of the public face of `Results`."""
-    return results._zones
+def stored_columns(columns: dict[str, Array]) -> dict[str, Any]:
+    """A scan's columns and the mass, in the types of `DATASETS`."""
+    given = {**columns, "mass": PLANCK * columns["frequency"]}
+    return {name: np.asarray(given[name], kind) for name, kind in DATASETS.items()}
 
 
 def cluster_ranges(candidates: Sequence[dict[str, Any]], status: str) -> Array:
@@ -107,7 +107,7 @@ def within(frequency: Array, ranges: Array) -> Array:
 
 
 def flag_vetoed(frequency: Array, flags: Array, vetoed: Array, survived: Array) -> Array:
-    """`flags` with DETECTED_LINE added in the vetoed ranges, except in the surviving ones."""
+    """`flags`, with DETECTED_LINE added where a vetoed candidate lies and no surviving one."""
     lines = within(frequency, vetoed) & ~within(frequency, survived)
     return flags | lines * np.uint16(Flag.DETECTED_LINE)
 
@@ -134,18 +134,12 @@ def results_from_scan(
     ranges = cluster_ranges(merged, "vetoed"), cluster_ranges(merged, "survived")
 
     def convert(part: Scan, **rest: Any) -> Results:
-        given = {**part.columns, "mass": PLANCK * part.columns["frequency"]}
-        columns: dict[str, Any] = {
-            name: np.asarray(given[name], kind) for name, kind in DATASETS.items()
-        }
+        columns = stored_columns(part.columns)
         columns["flags"] = flag_vetoed(columns["frequency"], columns["flags"], *ranges)
         return Results(model=model, confidence=confidence, _zones=part.zones, **columns, **rest)
 
-    return convert(
-        scan,
-        candidates=[table_row(row) for row in merged],
-        incoherent=None if incoherent is None else convert(incoherent),
-    )
+    summed = None if incoherent is None else convert(incoherent)
+    return convert(scan, candidates=[table_row(row) for row in merged], incoherent=summed)
 
 
 def write_json(group: h5py.Group, name: str, value: Any) -> None:

@@ -1,4 +1,8 @@
-"""Fill one model's search.h5 from the band files, a slice at a time."""
+"""Fill one model's search.h5 from the band files, a slice at a time.
+
+The file format calls zones "spans": that is the name of their dataset, here and in band files, and
+"span" is the field by which a pixel of the envelope points to its zone.
+"""
 
 import json
 from collections import defaultdict
@@ -8,17 +12,14 @@ from typing import Any
 import h5py
 import numpy as np
 
-from ulbdm_core.arrays import Array
 from ulbdm_core.config.report import MOST_PANELS
 from ulbdm_core.config.root import Config
 from ulbdm_core.errors import UserError
 from ulbdm_core.followup import CANDIDATE_COLUMNS, merge_candidates
 from ulbdm_core.physics.models import MODELS
-from ulbdm_core.physics.units import PLANCK
-from ulbdm_core.results.bands import SLICE, BandFile, Extras, Hole, read_model
+from ulbdm_core.results.bands import SLICE, BandFile, Columns, Hole, read_rest, read_slices
 from ulbdm_core.results.envelope import envelope
 from ulbdm_core.results.model_results import (
-    COUPLINGS,
     DATASETS,
     LISTED,
     Results,
@@ -26,6 +27,7 @@ from ulbdm_core.results.model_results import (
     flag_vetoed,
     prominence,
     results_in,
+    stored_columns,
     table_row,
     write_json,
 )
@@ -37,13 +39,12 @@ Candidate = dict[str, Any]
 
 def _create(group: h5py.Group, model: str, masses: int) -> dict[str, h5py.Dataset]:
     units = dict.fromkeys(DATASETS, "1") | {"frequency": "Hz", "mass": "eV"}
-    units |= dict.fromkeys(COUPLINGS, MODELS[model].unit)
+    units |= dict.fromkeys(("sensitivity", "upper_limit", "expected_limit"), MODELS[model].unit)
     group.attrs["units"] = json.dumps(units)
-    datasets = {
-        name: group.create_dataset(name, (masses,), kind) for name, kind in DATASETS.items()
-    }
-    for name, dataset in datasets.items():
-        dataset.attrs["units"] = units[name]
+    datasets = {}
+    for name, kind in DATASETS.items():
+        datasets[name] = group.create_dataset(name, (masses,), kind)
+        datasets[name].attrs["units"] = units[name]
     return datasets
 
 
@@ -60,7 +61,7 @@ def _describe(file: h5py.File, config: Config, model: str, holes: list[Hole]) ->
     )
 
 
-def _check_order(band: BandFile, previous: float, scans: dict[str, dict[str, Array]]) -> float:
+def _check_order(band: BandFile, previous: float, scans: Columns) -> float:
     """Refuse a slice that repeats a mass or steps back. Returns its last frequency."""
     frequency = scans["coherent"]["frequency"]
     ascending = np.diff(frequency, prepend=previous) > 0
@@ -86,26 +87,25 @@ def _copy(
     with_panel: list[Candidate] = []
     start, previous = 0, -np.inf
     for band in bands:
-        for piece in read_model(band, model, list(groups)):
-            if isinstance(piece, Extras):
-                for statistic, rows in piece.zones.items():
-                    zones[statistic].append(rows)
-                for channel, rows in piece.noise.items():
-                    noise[channel].append(rows)
-                candidates += piece.candidates
-                with_panel += (row for row in piece.candidates if row.get("panel"))
-                with_panel.sort(key=prominence)
-                # Twice as many as are shown, since the halves of a cluster are merged later.
-                while len(with_panel) > 2 * MOST_PANELS:
-                    with_panel.pop()["panel"] = None
-                continue
-            previous = _check_order(band, previous, piece)
-            stop = start + len(piece["coherent"]["frequency"])
-            for statistic, columns in piece.items():
-                columns["mass"] = PLANCK * columns["frequency"]
-                for name, kind in DATASETS.items():
-                    datasets[statistic][name][start:stop] = np.asarray(columns[name], kind)
+        for scans in read_slices(band, model, list(groups)):
+            previous = _check_order(band, previous, scans)
+            stop = start + len(scans["coherent"]["frequency"])
+            for statistic, columns in scans.items():
+                for name, values in stored_columns(columns).items():
+                    datasets[statistic][name][start:stop] = values
             start = stop
+        rest = read_rest(band, model, list(groups))
+        for statistic in groups:
+            zones[statistic].append(rest.scans[f"{model}/{statistic}"].zones)
+        for channel, rows in rest.noise.items():
+            noise[channel].append(rows)
+        found = rest.scans[f"{model}/coherent"].candidates
+        candidates += found
+        with_panel += (row for row in found if row.get("panel"))
+        with_panel.sort(key=prominence)
+        # Twice as many as are shown, since the halves of a cluster are merged later.
+        while len(with_panel) > 2 * MOST_PANELS:
+            with_panel.pop()["panel"] = None
     for statistic, group in groups.items():
         group["details/spans"] = np.concatenate(zones[statistic])
     write_json(file, "details/channels", list(noise))

@@ -5,32 +5,22 @@ from typing import Any
 
 import numpy as np
 
-from ulbdm_core.arrays import Array
 from ulbdm_core.physics.units import PLANCK
 from ulbdm_core.results.bands import BandFile, Hole
 from ulbdm_core.results.envelope import median, trusted
-from ulbdm_core.results.model_results import Results, zone_rows, zones_of
+from ulbdm_core.results.model_results import Results, zone_rows
 from ulbdm_core.search.scan import COUPLING_RATIOS
 
 MOST_MASSES = 2**22  # per row: a larger band gets several rows, which bounds the memory
 
 _RANGE = ("band", "statistic", "fmin", "fmax", "mass_min", "mass_max", "masses", "unflagged")
-_EXPECTED = (
-    "expected_minus_2sigma",
-    "expected_minus_1sigma",
-    "expected",
-    "expected_plus_1sigma",
-    "expected_plus_2sigma",
-)
+_THRESHOLDS = ("threshold", "threshold_min", "threshold_max", "effective_modes", "max_snr")
+_OBSERVED = ("sensitivity", "observed", "observed_min", "observed_max")
+_SIGMAS = ("_minus_2sigma", "_minus_1sigma", "", "_plus_1sigma", "_plus_2sigma")
+_EXPECTED = tuple(f"expected{sigma}" for sigma in _SIGMAS)
 TABLES = {
-    "thresholds.csv": (
-        *_RANGE,
-        *("threshold", "threshold_min", "threshold_max", "effective_modes", "max_snr", "hole"),
-    ),
-    "upper_limits.csv": (
-        *_RANGE,
-        *("sensitivity", "observed", "observed_min", "observed_max", *_EXPECTED, "hole"),
-    ),
+    "thresholds.csv": (*_RANGE, *_THRESHOLDS, "hole"),
+    "upper_limits.csv": (*_RANGE, *_OBSERVED, *_EXPECTED, "hole"),
     "detection_fraction.csv": ("band", "statistic", "frequency", "mass", "coupling", "fraction"),
 }
 Row = dict[str, Any]
@@ -42,13 +32,11 @@ def _range(low: float, high: float, masses: int) -> Row:
 
 
 def _summary(results: Results, part: slice) -> Row:
-    """The columns of thresholds.csv and upper_limits.csv for one run of masses."""
-    frequency, threshold, flags = (
-        column[part] for column in (results.frequency, results.threshold, results.flags)
-    )
-    rows, good, clean = zone_rows(results, frequency), trusted(flags), flags == 0
-    zones = zones_of(results)[rows[0] : rows[-1] + 1]
-    rows -= rows[0]
+    """The columns of thresholds.csv and upper_limits.csv for one slice of the bank."""
+    frequency, threshold = results.frequency[part], results.threshold[part]
+    flags = results.flags[part]
+    good, clean = trusted(flags), flags == 0
+    zones, rows = results._zones, zone_rows(results._zones, frequency)
     row = _range(float(frequency[0]), float(frequency[-1]), len(frequency)) | {
         "unflagged": np.count_nonzero(clean),
         "threshold": median(threshold),
@@ -79,8 +67,8 @@ def _typical(results: Results, part: slice) -> int:
 
 def _detection(results: Results, index: int) -> Iterator[Row]:
     frequency = float(results.frequency[index])
-    zone = zones_of(results)[zone_rows(results, np.array(frequency))]
-    couplings: Array = COUPLING_RATIOS * results.sensitivity[index]
+    zone = results._zones[zone_rows(results._zones, np.array(frequency))]
+    couplings = COUPLING_RATIOS * results.sensitivity[index]
     for coupling, fraction in zip(couplings, zone["detection_fraction"], strict=True):
         yield {
             "frequency": frequency,
@@ -113,8 +101,4 @@ def band_tables(
         for statistic in statistics
     )
     summaries.sort(key=lambda row: row["band"])
-    return {
-        "thresholds.csv": summaries,
-        "upper_limits.csv": summaries,
-        "detection_fraction.csv": fractions,
-    }
+    return dict(zip(TABLES, (summaries, summaries, fractions), strict=True))

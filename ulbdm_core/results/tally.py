@@ -73,7 +73,11 @@ def tally(results: Results, survived: Array) -> Tally:
 
 
 def allowed_shares(counts: Tally) -> tuple[Array, Array]:
-    """The least and greatest share of masses below each of `LEVELS` that noise accounts for."""
+    """The least and greatest share of masses below each of `LEVELS` that noise accounts for.
+
+    The count is binomial in the independent trials, with probability Phi(Phi^-1(p) -/+ SHIFT) for
+    the normal distribution Phi. The two shares are its quantiles at CHANCE and 1 - CHANCE.
+    """
     trials = max(1, math.floor(counts.independent))
     sigma = special.ndtri(np.minimum(LEVELS, 1 - 1e-12))
     least = special.bdtrik(CHANCE, trials, special.ndtr(sigma - SHIFT))

@@ -40,10 +40,10 @@ def found(findings: Findings) -> str:
 
 def excluded(findings: Findings, coupling: str) -> str:
     """What limits.txt excludes. `coupling` is the name to call it by."""
-    runs = limit_curve(findings.coherent.cells, findings.hole_ranges)
-    if not runs:
+    branches = limit_curve(findings.coherent.pixels, findings.hole_ranges)
+    if not branches:
         return "Nothing is excluded: every mass is flagged."
-    frequency, limit = np.concatenate(runs).T
+    frequency, limit = np.concatenate(branches).T
     best = limit.argmin()
     unit = "" if MODELS[findings.model].unit == "1" else f" {MODELS[findings.model].unit}"
     return (

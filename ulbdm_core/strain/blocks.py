@@ -1,4 +1,4 @@
-"""Stretches of samples, and where they must be cut."""
+"""Blocks of samples in memory, and cutting out of them what is not data."""
 
 from dataclasses import dataclass
 from fractions import Fraction
@@ -23,7 +23,7 @@ class Block:
 
 
 def ranges(mask: Array) -> Array:
-    """Rows of [first, stop) for each run of True."""
+    """Rows of [first, stop) for each unbroken sequence of True."""
     return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
 
 
@@ -47,12 +47,12 @@ def without_nan(block: Block, rate: Fraction) -> list[Block]:
 
 
 def without_frozen(block: Block, rate: Fraction) -> list[Block]:
-    """The parts between runs of zero or another constant, which would pass for very low noise."""
+    """The parts between repeats of zero or another constant, which would pass for low noise."""
     probes = block.samples[:: FROZEN // 2]
     if not np.any(probes[1:] == probes[:-1]):
         return [block]
     good = np.ones(len(block.samples), bool)
-    runs = ranges(block.samples[1:] == block.samples[:-1])
-    for first, last in runs[runs[:, 1] - runs[:, 0] >= FROZEN - 1]:
+    equal = ranges(block.samples[1:] == block.samples[:-1])
+    for first, last in equal[equal[:, 1] - equal[:, 0] >= FROZEN - 1]:
         good[first : last + 1] = False
     return _keep(block, good, rate)

@@ -198,7 +198,7 @@ def _index(channel: str, config: ChannelConfig, paths: Sequence[Path]) -> Invent
         band=band,
         trusted=trusted_band(band, [flat, *(file.valid for file in contents)]),
         live=live,
-        input_seconds=duration(chain.span() for chain in chains),
+        input_seconds=duration(chain.interval() for chain in chains),
         left_out=left_out,
         files=files,
         # Starts are put on their chain's exact grid, so that any part of the files has the same.

@@ -25,16 +25,10 @@ class MemoryChannel:
         rate, found = self.inventory.sample_rate, []
         for block, (begins, ends) in zip(self.blocks, self.inventory.live, strict=True):
             if begins < end and ends > start:
-                first, stop = (
-                    max(0, math.ceil((Fraction(t) - block.start) * rate)) for t in (start, end)
-                )
+                first = max(0, math.ceil((Fraction(start) - block.start) * rate))
+                stop = max(0, math.ceil((Fraction(end) - block.start) * rate))
                 found.append(Block(block.start + first / rate, block.samples[first:stop]))
         return found
-
-
-def _blocks(series: Series, rate: Fraction) -> list[Block]:
-    samples = np.asarray(series.samples, np.result_type(series.samples, float))
-    return without_nan(Block(Fraction(str(series.start)), samples), rate) if len(samples) else []
 
 
 def memory_channel(name: str, parts: Sequence[Series]) -> MemoryChannel:
@@ -46,8 +40,12 @@ def memory_channel(name: str, parts: Sequence[Series]) -> MemoryChannel:
             "rate, center_frequency and reference_time."
         )
     rate = Fraction(parts[0].sample_rate).limit_denominator(10**6)
+    finite: list[Block] = []
+    for part in parts:
+        if len(samples := np.asarray(part.samples, np.result_type(part.samples, float))):
+            finite += without_nan(Block(Fraction(str(part.start)), samples), rate)
     blocks: list[Block] = []
-    for block in sorted((b for part in parts for b in _blocks(part, rate)), key=lambda b: b.start):
+    for block in sorted(finite, key=lambda block: block.start):
         last = blocks[-1] if blocks else None
         gap = float((block.start - last.start) * rate - len(last.samples)) if last else 1.0
         if abs(gap) < 1e-2:

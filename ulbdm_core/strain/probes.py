@@ -1,7 +1,6 @@
 """Look at a few samples, to find before any job starts what metadata cannot show."""
 
-from collections.abc import Iterator, Sequence
-from itertools import islice
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -38,20 +37,14 @@ def require_data(decoder: Decoder, stretches: Sequence[tuple[Chain, int, int]]) 
 
 def compare_overlaps(decoder: Decoder, stretches: Sequence[tuple[Chain, int, int]]) -> None:
     """Refuse files that overlap and disagree, judging by the first live samples that they share."""
-    for chain, first, last in islice(
-        _overlaps(stretches, bool(decoder.transform)), _PROBED_OVERLAPS
-    ):
-        decoder.fill(chain, first, np.empty(min(last - first, _PROBE), decoder.dtype))
-
-
-def _overlaps(
-    stretches: Sequence[tuple[Chain, int, int]], windowed: bool
-) -> Iterator[tuple[Chain, int, int]]:
+    probed = 0
     for chain, first, last in stretches:
         covered, previous = 0, -1
         for index, piece in chain.pieces:
             begin, end = max(index, first), min(index + piece.count, covered, last)
             # SFTs overlap by design, and are copies only if they start together.
-            if begin < end and (index == previous or not windowed):
-                yield chain, begin, end
+            if begin < end and (index == previous or not decoder.transform):
+                decoder.fill(chain, begin, np.empty(min(end - begin, _PROBE), decoder.dtype))
+                if (probed := probed + 1) == _PROBED_OVERLAPS:
+                    return
             covered, previous = max(covered, index + piece.count), index

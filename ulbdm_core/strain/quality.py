@@ -1,29 +1,27 @@
 """Decide which times are live, and account for the others."""
 
+from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
 
 from ulbdm_core.config.channel import ChannelConfig
 from ulbdm_core.errors import UserError
 from ulbdm_core.strain.formats.base import Contents
 from ulbdm_core.strain.timeline import Chain
-from ulbdm_core.tables.intervals import (
-    Intervals,
-    coalesce,
-    duration,
-    intersect,
-    read_segments,
-    subtract,
-)
+from ulbdm_core.tables import intervals
+from ulbdm_core.tables.intervals import Intervals, coalesce, subtract
 
 
 def live_times(
     chains: Sequence[Chain], contents: Sequence[Contents], config: ChannelConfig
 ) -> tuple[Intervals, dict[str, float]]:
-    """The times of the samples that pass, and the seconds that each reason is first to remove."""
-    live = available = coalesce(chain.span() for chain in chains)
+    """The times that pass the segment list and the quality flags, and the seconds lost by reason.
+
+    A second that fails for several reasons counts for the first of them.
+    """
+    live = available = coalesce(chain.interval() for chain in chains)
     cuts = {}
     if config.segments is not None:
-        listed = read_segments(config.segments)
+        listed = intervals.read_segments(config.segments)
         cuts["outside the segment list"] = subtract(available, listed)
         if not _whole_samples(chains, listed):
             raise UserError(
@@ -34,9 +32,9 @@ def live_times(
         cuts[f"fails quality flag {flag}"] = times
     left_out = {}
     for reason, times in cuts.items():
-        if lost := intersect(live, times):
+        if lost := intervals.intersect(live, times):
             kept = _whole_samples(chains, subtract(live, lost))
-            left_out[reason] = duration(subtract(live, kept))
+            left_out[reason] = intervals.duration(subtract(live, kept))
             live = kept
     if not live:
         reasons = "; ".join(f"{seconds:g} s {reason}" for reason, seconds in left_out.items())
@@ -49,19 +47,14 @@ def live_times(
 
 
 def stretches(chains: Sequence[Chain], times: Intervals) -> list[tuple[Chain, int, int]]:
-    """(chain, first, last) for each range of samples that lie wholly within `times`."""
+    """The samples wholly within `times`, as (chain, first index, index past the last)."""
     found = []
-    earliest = 0
+    starts, ends = [start for start, _ in times], [end for _, end in times]
     for chain in chains:
-        start, end = chain.span()
-        while earliest < len(times) and times[earliest][1] <= start:
-            earliest += 1
-        index = earliest
-        while index < len(times) and times[index][0] < end:
-            first, last = chain.index_from(times[index][0]), chain.index_until(times[index][1])
-            if first < last:
+        begins, stops = chain.interval()
+        for start, end in times[bisect_right(ends, begins) : bisect_left(starts, stops)]:
+            if (first := chain.index_from(start)) < (last := chain.index_until(end)):
                 found.append((chain, first, last))
-            index += 1
     return found
 
 
@@ -90,5 +83,5 @@ def _failing(contents: Sequence[Contents], config: ChannelConfig) -> dict[str, I
     return {flag: coalesce(times) for flag, times in failing.items()}
 
 
-def _extent(segments: Intervals) -> str:
-    return f"{segments[0][0]:.13g} to {segments[-1][1]:.13g}"
+def _extent(times: Intervals) -> str:
+    return f"{times[0][0]:.13g} to {times[-1][1]:.13g}"

@@ -11,8 +11,7 @@ from ulbdm_core.strain.blocks import Block, without_nan
 from ulbdm_core.strain.inventory import Inventory
 from ulbdm_core.strain.timeline import Chain
 
-# The share of a range that is kept for the next one to begin with.
-_KEPT_SHARE = 0.25
+_KEPT_SHARE = 0.25  # of each read: its end is kept, so that an overlapping one need not decode it
 
 
 class Reader:

@@ -2,6 +2,8 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from fractions import Fraction
+from functools import lru_cache, partial
 from pathlib import Path
 
 import numpy as np
@@ -43,12 +45,14 @@ class Decoder:
     ) -> None:
         self.dtype = complex if is_complex else float
         self.transform = transform
-        self._files = files
-        self._open: dict[str, Fill] = {}
+        self._source = lru_cache(_OPEN_FILES)(partial(_open_unchanged, files))
         self._transformed: list[tuple[Piece, Array]] = []
 
     def fill(self, chain: Chain, first: int, out: Array, window: Array | None = None) -> None:
-        """Write the chain's samples from `first` on into `out`, and for SFTs their `window`."""
+        """Write the chain's samples from `first` on into `out`, and for SFTs their `window`.
+
+        Time series that overlap must agree, and fill in each other's NaN. SFTs that overlap add up.
+        """
         touching = [
             (index - first, piece)
             for index, piece in chain.pieces
@@ -63,12 +67,14 @@ class Decoder:
             for start in range(begin, min(end, filled), _COMPARED):
                 known = out[start : min(start + _COMPARED, end, filled)]
                 again = np.empty_like(known)
-                self._source(piece)(piece, start - offset, again)
-                if (index := _first_difference(known, again)) is not None:
-                    raise _disagreement(longest, piece, float(chain.time(first + start + index)))
+                self._source(piece.path)(piece, start - offset, again)
+                with np.errstate(invalid="ignore"):  # a NaN is no data, and differs from nothing
+                    differs = np.abs(known - again) > _AGREEMENT * np.abs(known)
+                if len(at := np.flatnonzero(differs & np.isfinite(again))):
+                    raise _disagreement(longest, piece, chain.time(first + start + int(at[0])))
                 np.copyto(known, again, where=~np.isfinite(known))
             if end > filled:
-                self._source(piece)(piece, filled - offset, out[filled:end])
+                self._source(piece.path)(piece, filled - offset, out[filled:end])
                 filled, longest = end, piece
 
     def _add_sfts(
@@ -87,7 +93,7 @@ class Decoder:
             if previous and previous[0].start == piece.start:
                 tolerance = 10 * _AGREEMENT * np.abs(samples).max()
                 if np.any(np.abs(samples - previous[1]) > tolerance):
-                    raise _disagreement(previous[0], piece, float(piece.start))
+                    raise _disagreement(previous[0], piece, piece.start)
                 continue
             previous = piece, samples
             begin, end = max(offset, 0), min(offset + piece.count, len(out))
@@ -100,34 +106,21 @@ class Decoder:
             if known is piece:
                 return samples
         bins = np.empty(transform.bins, complex)
-        self._source(piece)(piece, 0, bins)
+        self._source(piece.path)(piece, 0, bins)
         # The next range most often begins within the last two SFTs of this one.
         self._transformed = [*self._transformed[-1:], (piece, transform.samples(piece, bins))]
         return self._transformed[-1][1]
 
-    def _source(self, piece: Piece) -> Fill:
-        source = self._open.pop(piece.path, None)
-        if source is None:
-            path, indexed = Path(piece.path), self._files[piece.path]
-            if InputFile.of(path, indexed.format) != indexed:
-                raise UserError(f"{path} has changed since the run was planned. Run it again.")
-            if len(self._open) >= _OPEN_FILES:
-                del self._open[next(iter(self._open))]
-            source = FORMATS[indexed.format].open_file(path)
-        self._open[piece.path] = source
-        return source
+
+def _open_unchanged(files: Mapping[str, InputFile], path: str) -> Fill:
+    indexed = files[path]
+    if InputFile.of(Path(path), indexed.format) != indexed:
+        raise UserError(f"{path} has changed since the run was planned. Run it again.")
+    return FORMATS[indexed.format].open_file(Path(path))
 
 
-def _first_difference(first: Array, second: Array) -> int | None:
-    """Where two copies first differ. A NaN is no data, and so differs from nothing."""
-    with np.errstate(invalid="ignore"):
-        differs = np.abs(first - second) > _AGREEMENT * np.abs(first)
-    differs &= np.isfinite(second)
-    return int(np.argmax(differs)) if differs.any() else None
-
-
-def _disagreement(first: Piece, second: Piece, gps: float) -> UserError:
+def _disagreement(first: Piece, second: Piece, gps: Fraction) -> UserError:
     return UserError(
-        f"{first.path} and {second.path} overlap but disagree at GPS {gps:.6f}; they may be of "
-        "different releases or calibrations. Keep only one of them in `files`."
+        f"{first.path} and {second.path} overlap but disagree at GPS {float(gps):.6f}; they may "
+        "be of different releases or calibrations. Keep only one of them in `files`."
     )

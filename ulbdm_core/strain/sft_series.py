@@ -1,13 +1,13 @@
 """Turn SFTs into complex time series.
 
-An SFT of length T holds X_k = dt sum_j w_j h_j exp(-2 pi i j k / N) / rms(w). If
-h = Re[z exp(2 pi i f (t - reference_time))], with f the frequency of bin c, then within the band
+An SFT (short Fourier transform) of N samples h_j, dt apart from GPS t0, with window w and length T,
+holds X_k = dt sum_j w_j h_j exp(-2 pi i j k / N) / rms(w). Write the strain as
+h = Re[z exp(2 pi i f (t - reference_time))], with f the frequency of the central bin c. Then
 
     (w z)(t0 + s) = 2 rms(w) / T  exp(-2 pi i f (t0 - reference_time))
                     sum_k X_k exp(2 pi i (k - c) s / T).
 """
 
-import importlib
 import math
 from collections.abc import Sequence
 from dataclasses import replace
@@ -21,11 +21,11 @@ from ulbdm_core.arrays import Array
 from ulbdm_core.errors import UserError
 from ulbdm_core.strain.formats.base import Piece, Spectrum, quiet_lal
 
-_Band = tuple[float, float]
+_Range = tuple[float, float]
 
 _FINE_WINDOW = 1 << 18  # points, enough to resolve the shortest tapers in use
 _MAX_SAMPLES = 1 << 25  # per SFT
-# Bins at each end of the band within which a tone loses over 2 % of its power past the end.
+# Bins at each end of an SFT within which a tone loses over 2 % of its power past the end.
 _EDGE_BINS = {"hann": 2}
 _EDGE_BINS_UNTAPERED = 5
 
@@ -47,17 +47,14 @@ def on_common_grid(pieces: Sequence[Piece]) -> list[Piece]:
     return [replace(piece, rate=count / length, count=count) for piece in ordered]
 
 
-def frequencies(spectrum: Spectrum, length: Fraction) -> tuple[float, _Band, _Band]:
-    """In Hz: the heterodyne, the band that the bins span, and its part that leakage spares."""
+def frequencies(spectrum: Spectrum, length: Fraction) -> tuple[float, _Range, _Range]:
+    """In Hz: the heterodyne, the range of the bins, and its part that leakage spares."""
     edge = _EDGE_BINS.get(spectrum.window, _EDGE_BINS_UNTAPERED)
     edge = min(edge, (spectrum.bins - 1) // 2)
     low, high = spectrum.first_bin, spectrum.first_bin + spectrum.bins - 1
-
-    def hertz(first: int, last: int) -> _Band:
-        return float(first / length), float(last / length)
-
-    centre = float((spectrum.first_bin + spectrum.bins // 2) / length)
-    return centre, hertz(low, high), hertz(low + edge, high - edge)
+    whole = float(low / length), float(high / length)
+    inner = float((low + edge) / length), float((high - edge) / length)
+    return float((low + spectrum.bins // 2) / length), whole, inner
 
 
 class SftTransform:
@@ -69,17 +66,16 @@ class SftTransform:
         self._frequency, self._reference = Fraction(frequency), Fraction(reference)
         fine = _window(spectrum, count * -(-_FINE_WINDOW // count))
         self._rms = math.sqrt(np.mean(fine**2))
-        # A narrow band cannot hold a short taper. What multiplies the samples is the window's
-        # part within the band, so that is the one to report.
+        # A few bins cannot hold a short taper. What multiplies the samples is the part of the
+        # window that they do hold, so that is the one to report.
         harmonics = scipy.fft.rfft(fine, norm="forward")[: (self.bins + 1) // 2]
         self.window: Array = np.maximum(scipy.fft.irfft(harmonics, count, norm="forward"), 0)
 
     def samples(self, piece: Piece, bins: Array) -> Array:
-        """w z at the piece's sample times."""
+        """The window times the complex series, w z in the formula above, at each sample time."""
         cycles = self._frequency * (piece.start - self._reference) % 1
-        scale = (
-            2 * self._rms * float(piece.rate / piece.count) * np.exp(-2j * np.pi * float(cycles))
-        )
+        phase = np.exp(-2j * np.pi * float(cycles))
+        scale = 2 * self._rms * float(piece.rate / piece.count) * phase
         below = self.bins // 2
         shifted = np.zeros(self._count, complex)
         shifted[: self.bins - below] = scale * bins[below:]
@@ -89,7 +85,6 @@ class SftTransform:
 
 def _window(spectrum: Spectrum, points: int) -> Array:
     """LAL's own window, at `points` times that begin with the SFT and stop short of its end."""
-    lal = importlib.import_module("lal")
-    with quiet_lal():
+    with quiet_lal() as lal:
         window = lal.CreateNamedREAL8Window(spectrum.window, spectrum.window_parameter, points + 1)
     return np.array(window.data.data[:-1])

@@ -22,8 +22,8 @@ class Chain:
         """The GPS time of a sample."""
         return self.start + index / self.rate
 
-    def span(self) -> tuple[float, float]:
-        """The GPS times that the samples cover."""
+    def interval(self) -> tuple[float, float]:
+        """The GPS [start, end) that the samples cover."""
         return float(self.start), float(self.time(self.count))
 
     def index_from(self, gps: float) -> int:
@@ -56,18 +56,15 @@ def join(pieces: Iterable[Piece]) -> list[Chain]:
                 counts[-1] = max(counts[-1], index + piece.count)
                 continue
             if position < counts[-1]:
-                raise _shifted(groups[-1], piece, float(position - index))
+                other = max((other for _, other in groups[-1]), key=lambda other: other.end)
+                raise UserError(
+                    f"{other.path} and {piece.path} overlap from GPS {float(piece.start):.6f}, but "
+                    f"their sample times differ by {abs(float(position - index)):.3g} of a sample. "
+                    "Keep only one of them in `files`."
+                )
         groups.append([(0, piece)])
         counts.append(piece.count)
     return [
         Chain(group[0][1].start, group[0][1].rate, count, tuple(group))
         for group, count in zip(groups, counts, strict=True)
     ]
-
-
-def _shifted(group: list[tuple[int, Piece]], piece: Piece, shift: float) -> UserError:
-    other = max((other for _, other in group), key=lambda other: other.end)
-    return UserError(
-        f"{other.path} and {piece.path} overlap from GPS {float(piece.start):.6f}, but their "
-        f"sample times differ by {abs(shift):.3g} of a sample. Keep only one of them in `files`."
-    )

@@ -30,7 +30,7 @@ class NoiseCurve:
 
     @classmethod
     def flat(cls, asd: float) -> "NoiseCurve":
-        """White noise, which covers every band."""
+        """White noise, which covers every frequency."""
         return cls(np.array([1e-300, 1e300]), np.full(2, float(asd)), f"a flat ASD of {asd:g}")
 
     def psd(self, f: ArrayLike) -> Array:
@@ -40,7 +40,7 @@ class NoiseCurve:
         return np.asarray(np.exp(2 * logarithm))
 
     def require(self, low: float, high: float) -> None:
-        """Refuse a band, in Hz, that the curve does not cover."""
+        """Refuse a range, in Hz, that the curve does not cover."""
         first, last = self.frequencies[[0, -1]]
         if low < first or high > last:
             raise UserError(

@@ -5,6 +5,7 @@ import math
 import re
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -22,9 +23,9 @@ _LAYOUT = "GPS `start end`, `start end duration` or `index start end duration`"
 _ROUNDED_GPS = re.compile(r"\d[.,]\d{4,8}e\+?0*9", re.IGNORECASE)
 
 
-def coalesce(segments: _Intervals) -> Intervals:
+def coalesce(times: _Intervals) -> Intervals:
     """The same times as ascending intervals that neither touch nor are empty."""
-    return _plain(_listed(segments))
+    return _plain(_listed(times))
 
 
 def intersect(first: _Intervals, second: _Intervals) -> Intervals:
@@ -44,29 +45,29 @@ def clip(intervals: Intervals, start: float, end: float) -> Intervals:
     return tuple((max(a, start), min(b, end)) for a, b in intervals[first:stop])
 
 
-def duration(segments: _Intervals) -> float:
+def duration(times: _Intervals) -> float:
     """The seconds covered, each counted once."""
-    return math.fsum(end - start for start, end in coalesce(segments))
+    return math.fsum(end - start for start, end in coalesce(times))
 
 
 def read_segments(path: Path | str) -> Intervals:
-    """Read a list of two, three or four columns, or GWOSC's JSON, and coalesce it."""
+    """Read a segment list of two, three or four columns, or GWOSC's JSON, and coalesce it."""
     text = read_text(path)
     if re.match(r"\s*(\{|\[\s*[\[\]{])", text):
-        segments = coalesce(_from_json(text, path))
+        times = coalesce(_from_json(text, path))
     else:
-        segments = coalesce(_from_table(parse_table(text, str(path), 2, _LAYOUT)))
-    if not segments:
-        raise UserError(f"{path} lists no time at all. Give a list with at least one segment.")
-    return segments
+        times = coalesce(_from_table(parse_table(text, str(path), 2, _LAYOUT)))
+    if not times:
+        raise UserError(f"{path} lists no time at all. Give a list with at least one interval.")
+    return times
 
 
-def _listed(segments: _Intervals) -> segmentlist:
-    return segmentlist(segment(float(a), float(b)) for a, b in segments if b > a).coalesce()
+def _listed(times: _Intervals) -> segmentlist:
+    return segmentlist(segment(float(a), float(b)) for a, b in times if b > a).coalesce()
 
 
-def _plain(segments: segmentlist) -> Intervals:
-    return tuple((start, end) for start, end in segments if end > start)
+def _plain(times: segmentlist) -> Intervals:
+    return tuple((start, end) for start, end in times if end > start)
 
 
 def _from_table(table: Table) -> _Intervals:
@@ -79,11 +80,11 @@ def _from_table(table: Table) -> _Intervals:
     if width == 4 or (width == 3 and counts_up and np.all(numbers[:, 2] >= numbers[:, 1])):
         numbers = numbers[:, 1:]
     start, end = numbers[:, 0], numbers[:, 1]
-    rounded = [any(map(_ROUNDED_GPS.fullmatch, row.cells[:width])) for row in table.rows]
+    rounded = [any(map(_ROUNDED_GPS.fullmatch, row.fields[:width])) for row in table.rows]
     table.require(
         ~np.array(rounded), "a GPS time is rounded, as spreadsheets do. Save all ten digits."
     )
-    table.require(end >= start, f"the segment ends before it starts. Rows should hold {_LAYOUT}.")
+    table.require(end >= start, f"the interval ends before it starts. Rows should hold {_LAYOUT}.")
     if numbers.shape[1] == 3:
         table.require(
             np.abs(end - start - numbers[:, 2]) <= 0.5,
@@ -94,7 +95,7 @@ def _from_table(table: Table) -> _Intervals:
 
 def _from_json(text: str, path: Path | str) -> _Intervals:
     try:
-        content = _lowered(json.loads(text))
+        content = json.loads(text, object_hook=_lowered)
     except json.JSONDecodeError as error:
         raise UserError(
             f"{path}, line {error.lineno}: the JSON is broken or cut short ({error.msg}). "
@@ -106,25 +107,21 @@ def _from_json(text: str, path: Path | str) -> _Intervals:
         content = content.get("segments", content.get("results"))
     if not isinstance(content, list):
         raise UserError(f'{path} should hold "segments": a list of [start, end] in GPS seconds.')
-    return [_json_segment(entry, path) for entry in content]
+    return [_json_interval(entry, path) for entry in content]
 
 
-def _json_segment(entry: Any, path: Path | str) -> tuple[float, float]:
-    pair = _lowered(entry)
-    if isinstance(pair, dict):
-        pair = [pair.get("start"), pair.get("stop", pair.get("end"))]
-    try:
+def _json_interval(entry: Any, path: Path | str) -> tuple[float, float]:
+    pair = entry
+    if isinstance(entry, dict):
+        pair = [entry.get("start"), entry.get("stop", entry.get("end"))]
+    with suppress(TypeError, ValueError):
         start, end = map(float, pair if isinstance(pair, list) else ())
-    except (TypeError, ValueError):
-        start = end = math.nan
-    if not -math.inf < start <= end < math.inf:
-        raise UserError(
-            f"{path}: {json.dumps(entry)[:80]} is not a segment. Write [start, end] in GPS seconds."
-        )
-    return start, end
+        if -math.inf < start <= end < math.inf:
+            return start, end
+    raise UserError(
+        f"{path}: {json.dumps(entry)[:80]} is not an interval. Write [start, end] in GPS seconds."
+    )
 
 
-def _lowered(content: Any) -> Any:
-    if isinstance(content, dict):
-        return {key.strip().lower(): value for key, value in content.items()}
-    return content
+def _lowered(content: dict[str, Any]) -> dict[str, Any]:
+    return {key.strip().lower(): value for key, value in content.items()}

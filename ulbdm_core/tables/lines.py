@@ -17,7 +17,7 @@ _LAYOUT = (
 
 @dataclass(frozen=True, order=True)
 class KnownLine:
-    """A band, in Hz, that an instrumental line occupies."""
+    """The range in Hz that an instrumental line occupies."""
 
     low: float
     high: float
@@ -31,25 +31,21 @@ def read_lines(paths: Path | str | Iterable[Path | str] | None) -> list[KnownLin
         table = read_table(path, 2, _LAYOUT)
         # The whole file is of one kind, so that a broken comb cannot pass for a notch.
         has_combs = any(len(row.values) >= _COMB_COLUMNS for row in table.rows)
-        if not has_combs and all(len(row.values) > 2 for row in table.rows):
-            _refuse_extra_numbers(table)
+        # A description may begin with a number, as in `60 Hz mains`, but is not just a number.
+        first, count = table.rows[0], len(table.rows[0].values)
+        extra = not has_combs and all(len(row.values) > 2 for row in table.rows)
+        if extra and (count == len(first.fields) or count > 3):
+            raise table.error(first, f"it has {count} numbers. Rows should hold {_LAYOUT}.")
         for row in table.rows:
             lines += _comb(table, row) if has_combs else [_notch(table, row)]
     return sorted(lines)
-
-
-def _refuse_extra_numbers(table: Table) -> None:
-    """A description may begin with a number, as in `60 Hz mains`, but is not one."""
-    first = table.rows[0]
-    if len(first.values) == len(first.cells) or len(first.values) > 3:
-        raise table.error(first, f"it has {len(first.values)} numbers. Rows should hold {_LAYOUT}.")
 
 
 def _notch(table: Table, row: Row) -> KnownLine:
     low, high = row.values[:2]
     if not 0 <= low <= high < math.inf:
         raise table.error(
-            row, f"{low:g} to {high:g} Hz is not a band. Each row should hold {_LAYOUT}."
+            row, f"{low:g} to {high:g} Hz is not a range. Each row should hold {_LAYOUT}."
         )
     return KnownLine(low, high, row.description(2))
 

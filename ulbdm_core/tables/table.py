@@ -24,18 +24,18 @@ _SEPARATORS = (";", "\t", " ", ",")
 
 @dataclass(frozen=True)
 class Row:
-    """One line of data. `values` are its leading cells, as far as they are numbers."""
+    """One line of data. `values` are its leading fields, as far as they are numbers."""
 
     line: int
-    cells: list[str]
+    fields: list[str]
     values: list[float]
     separator: str
     comment: str
 
     def description(self, columns: int) -> str:
-        """The words that follow the first `columns` cells."""
+        """The words that follow the first `columns` fields."""
         joint = ", " if self.separator == "," else "; " if self.separator == ";" else " "
-        words = joint.join(cell for cell in self.cells[columns:] if cell)
+        words = joint.join(field for field in self.fields[columns:] if field)
         return f"{words} {self.comment}".strip().lstrip("#% ")
 
 
@@ -84,16 +84,16 @@ class Table:
         """The columns' names in lower case, or nothing if no header line fits the rows."""
         if self.heading:
             for separator in (";", "\t", ",", " "):
-                cells = _split(self.heading[-1], separator)
-                if len(cells) == len(self.rows[0].cells):
-                    return [cell.lower() for cell in cells]
+                fields = _split(self.heading[-1], separator)
+                if len(fields) == len(self.rows[0].fields):
+                    return [field.lower() for field in fields]
         return []
 
 
-def parse_number(cell: str) -> float | None:
-    """A cell's value, with a decimal point or comma, or None if it is not a number."""
-    cell = cell.replace("\N{MINUS SIGN}", "-")
-    return float(cell.translate(_PLAIN)) if _NUMBER.fullmatch(cell) else None
+def parse_number(field: str) -> float | None:
+    """A field's value, with a decimal point or comma, or None if it is not a number."""
+    field = field.replace("\N{MINUS SIGN}", "-")
+    return float(field.translate(_PLAIN)) if _NUMBER.fullmatch(field) else None
 
 
 def read_table(path: Path | str, columns: int, layout: str) -> Table:
@@ -125,7 +125,7 @@ def parse_table(text: str, path: str, columns: int, layout: str) -> Table:
         raise UserError(f"{path} has no rows of numbers. Each row should hold {layout}.")
     first = table.rows[0]
     for title in titles:
-        # A first row with a slip in its first cell must not pass for a header.
+        # A first row with a slip in its first field must not pass for a header.
         data = text.split("\n", title.line)[title.line - 1]
         rest = _split(data, first.separator)[1 : len(first.values)]
         if len(_values(rest)) == len(first.values) - 1:
@@ -146,8 +146,8 @@ def _parse_row(number: int, data: str, comment: str, previous: Row | None) -> Ro
     """Split at the separator of the previous row, or else at the one that gives most numbers."""
 
     def split(separator: str) -> Row:
-        cells = _split(data, separator)
-        return Row(number, cells, _values(cells), separator, comment)
+        fields = _split(data, separator)
+        return Row(number, fields, _values(fields), separator, comment)
 
     if previous and len((row := split(previous.separator)).values) == len(previous.values):
         return row
@@ -156,19 +156,19 @@ def _parse_row(number: int, data: str, comment: str, previous: Row | None) -> Ro
 
 def _split(data: str, separator: str) -> list[str]:
     if separator == " ":
-        return [cell.strip("\"'") for cell in data.split()]
-    cells = data.split(separator)
+        return [field.strip("\"'") for field in data.split()]
+    fields = data.split(separator)
     if '"' in data and len(data) < csv.field_size_limit():
-        cells = next(csv.reader([data], delimiter=separator, skipinitialspace=True))
-    cells = [cell.strip().strip("\"'").strip() for cell in cells]
-    filled = [index for index, cell in enumerate(cells) if cell]
-    return cells[filled[0] : filled[-1] + 1] if filled else []
+        fields = next(csv.reader([data], delimiter=separator, skipinitialspace=True))
+    fields = [field.strip().strip("\"'").strip() for field in fields]
+    filled = [index for index, field in enumerate(fields) if field]
+    return fields[filled[0] : filled[-1] + 1] if filled else []
 
 
-def _values(cells: list[str]) -> list[float]:
+def _values(fields: list[str]) -> list[float]:
     values = []
-    for cell in cells:
-        if (value := parse_number(cell)) is None:
+    for field in fields:
+        if (value := parse_number(field)) is None:
             break
         values.append(value)
     return values
@@ -176,15 +176,15 @@ def _values(cells: list[str]) -> list[float]:
 
 def _check_decimal_commas(table: Table) -> None:
     """Refuse commas within numbers unless they can only be decimal marks."""
-    cells = [(row, cell) for row in table.rows for cell in row.cells[: len(row.values)]]
-    commas = [(row, cell) for row, cell in cells if "," in cell]
-    grouped = [bool(_THOUSANDS.fullmatch(cell)) for _, cell in commas]
-    points = [cell for _, cell in cells if "." in cell]
+    fields = [(row, field) for row in table.rows for field in row.fields[: len(row.values)]]
+    commas = [(row, field) for row, field in fields if "," in field]
+    grouped = [bool(_THOUSANDS.fullmatch(field)) for _, field in commas]
+    points = [field for _, field in fields if "." in field]
     doubtful = any(grouped) or any(map(_THOUSANDS.fullmatch, points))
     if commas and (all(grouped) or (points and (doubtful or commas[0][0].separator == " "))):
-        row, cell = commas[0]
+        row, field = commas[0]
         raise table.error(
             row,
-            f"the comma in {cell!r} may mark decimals or thousands. Write every number with a "
+            f"the comma in {field!r} may mark decimals or thousands. Write every number with a "
             "decimal point and without thousands separators.",
         )

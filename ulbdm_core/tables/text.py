@@ -14,13 +14,6 @@ from ulbdm_core.errors import UserError
 _GZIP = b"\x1f\x8b"
 _HEAD_BYTES = 8192
 _STRAY_BYTE = re.compile("[\udc80-\udcff]")
-# UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 
 
 @contextmanager
@@ -87,9 +80,11 @@ def _windows_letter(byte: re.Match[str]) -> str:
 
 
 def _encoding(head: bytes) -> str:
-    for mark, encoding in _MARKS:
-        if head.startswith(mark):
-            return encoding
+    # UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
+    if head.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return "utf-32"
+    if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
     # Without a mark, UTF-16 shows as a zero in every other byte.
     even, odd = head[0::2].count(0), head[1::2].count(0)
     if max(even, odd) > 0.4 * len(head) and min(even, odd) < 0.05 * len(head):

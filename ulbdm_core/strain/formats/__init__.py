@@ -1,18 +1,18 @@
-"""The strain formats. Each is a module with the three functions of `base.Format`."""
+"""The strain formats. Each is the three functions of a `base.Format`."""
 
 from pathlib import Path
 
 from ulbdm_core.errors import UserError
-from ulbdm_core.strain.formats import gwf, gwosc_hdf5, gwosc_text, gwpy_hdf5, sft
+from ulbdm_core.strain.formats import gwf, gwosc_text, hdf5, sft
 from ulbdm_core.strain.formats.base import Format, first_bytes
 
 # The first that recognises a file reads it.
-FORMATS: dict[str, Format] = {
-    "GWOSC HDF5": gwosc_hdf5,
-    "gwpy HDF5": gwpy_hdf5,
-    "GWF": gwf,
-    "SFT": sft,
-    "GWOSC text": gwosc_text,
+FORMATS = {
+    "GWOSC HDF5": Format(hdf5.recognise_gwosc, hdf5.describe_gwosc, hdf5.open_file),
+    "gwpy HDF5": Format(hdf5.recognise, hdf5.describe_gwpy, hdf5.open_file),
+    "GWF": Format(gwf.recognise, gwf.describe, gwf.open_file),
+    "SFT": Format(sft.recognise, sft.describe, sft.open_file),
+    "GWOSC text": Format(gwosc_text.recognise, gwosc_text.describe, gwosc_text.open_file),
 }
 
 

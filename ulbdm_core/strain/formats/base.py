@@ -7,14 +7,15 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from fractions import Fraction
 from pathlib import Path
-from types import ModuleType
-from typing import Any, Protocol, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
 
 from ulbdm_core.arrays import Array
 from ulbdm_core.config.channel import ChannelConfig
 from ulbdm_core.errors import UserError
 from ulbdm_core.tables.intervals import Intervals
-from ulbdm_core.tables.text import explained
+from ulbdm_core.tables.text import damaged, explained
 
 
 @dataclass(frozen=True)
@@ -52,7 +53,7 @@ class Contents:
     """What one file holds for one channel.
 
     `failing` has, for each mask bit by name, the times at which it is not set. `valid` is the
-    band in Hz that the data's makers vouch for. For SFTs, a piece's `count` is its number of bins.
+    range in Hz that the data's makers vouch for. For SFTs, a piece's `count` is its number of bins.
     """
 
     pieces: list[Piece]
@@ -66,17 +67,43 @@ class Contents:
 Fill: TypeAlias = Callable[[Piece, int, Array], None]
 
 
-class Format(Protocol):
-    """A module that reads one format."""
+class Format(NamedTuple):
+    """The three functions that read one format."""
 
-    def recognise(self, path: Path, head: bytes) -> bool:
-        """Whether the file, which begins with `head`, has this format."""
+    recognise: Callable[[Path, bytes], bool]
+    """Whether the file, which begins with these bytes, has this format."""
+    describe: Callable[[Path, str, ChannelConfig], Contents]
+    """What the file holds for the channel of that name, without decoding its strain."""
+    open_file: Callable[[Path], Fill]
+    """A function that decodes samples, and is fastest when asked in ascending order."""
 
-    def describe(self, path: Path, channel: str, config: ChannelConfig) -> Contents:
-        """The file's metadata, without decoding its strain."""
 
-    def open_file(self, path: Path) -> Fill:
-        """A function that decodes samples, and is fastest when asked in ascending order."""
+class Stream:
+    """Random access to samples that can only be decoded in order, one batch at a time."""
+
+    def __init__(self, batches: Callable[[Piece], Iterator[Array]]) -> None:
+        self._open = batches
+        self._piece: Piece | None = None
+        self._batches: Iterator[Array] = iter(())
+        self._batch: Array = np.empty(0)
+        self._position = 0  # of the batch's first sample
+
+    def fill(self, piece: Piece, first: int, out: Array) -> None:
+        """Write the piece's samples from index `first` on into `out`."""
+        if piece != self._piece or first < self._position:
+            self._piece, self._batches = piece, self._open(piece)
+            self._batch, self._position = np.empty(0), 0
+        done = 0
+        while True:
+            part = self._batch[first + done - self._position :][: len(out) - done]
+            out[done : done + len(part)] = part
+            done += len(part)
+            if done == len(out):
+                return
+            self._position += len(self._batch)
+            if (batch := next(self._batches, None)) is None:
+                raise damaged(piece.path, f"it has {self._position} of {piece.count} samples")
+            self._batch = batch
 
 
 def first_bytes(path: Path) -> bytes:
@@ -105,24 +132,30 @@ def exact_start(gps: float, rate: Fraction, path: Path) -> Fraction:
     return on_grid if float(on_grid) == gps else Fraction(repr(gps))
 
 
-def import_extra(module: str, extra: str, path: Path) -> ModuleType:
-    """Import a library that only some formats need."""
-    try:
-        return importlib.import_module(module)
-    except ImportError as error:
-        raise UserError(
-            f"Reading {path} needs LALSuite's {module}, which cannot be imported ({error}). "
-            f"In the ulbdm checkout, run: pip install '.[{extra}]'"
-        ) from error
-
-
 @contextmanager
-def quiet_lal() -> Iterator[None]:
-    """Keep LALSuite from printing a stack of its own beside our one message."""
+def quiet_lal() -> Iterator[Any]:
+    """The module `lal`, kept from printing a stack of its own beside our one message."""
     lal = importlib.import_module("lal")
     level = lal.GetDebugLevel()
     lal.ClobberDebugLevel(0)
     try:
-        yield
+        yield lal
     finally:
         lal.ClobberDebugLevel(level)
+
+
+@contextmanager
+def lal_library(name: str, extra: str, path: Path) -> Iterator[Any]:
+    """LALFrame or LALPulsar, which that `extra` installs. Its errors mean a damaged `path`."""
+    try:
+        library = importlib.import_module(name.lower())
+    except ImportError as error:
+        raise UserError(
+            f"Reading {path} needs LALSuite's {name.lower()}, which cannot be imported ({error}). "
+            f"In the ulbdm checkout, run: pip install '.[{extra}]'"
+        ) from error
+    try:
+        with quiet_lal():
+            yield library
+    except RuntimeError as error:
+        raise damaged(path, f"{name} says: {error}") from error

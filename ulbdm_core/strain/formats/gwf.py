@@ -2,8 +2,6 @@
 
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
 from typing import Any
@@ -14,17 +12,9 @@ from ulbdm_core.arrays import Array
 from ulbdm_core.config.channel import ChannelConfig
 from ulbdm_core.errors import UserError
 from ulbdm_core.strain.formats import gwf_vectors, gwosc
-from ulbdm_core.strain.formats.base import (
-    Contents,
-    Fill,
-    Piece,
-    exact_rate,
-    import_extra,
-    quiet_lal,
-)
+from ulbdm_core.strain.formats.base import Contents, Fill, Piece, Stream, exact_rate, lal_library
 from ulbdm_core.strain.formats.gwf_vectors import DTYPES, Vector
 from ulbdm_core.strain.formats.names import choose_series, detector_prefix
-from ulbdm_core.strain.formats.stream import Stream
 from ulbdm_core.tables.intervals import Intervals
 from ulbdm_core.tables.text import damaged
 
@@ -47,7 +37,7 @@ def recognise(path: Path, head: bytes) -> bool:
 def describe(path: Path, channel: str, config: ChannelConfig) -> Contents:
     """One piece for each frame of the file."""
     gwf_vectors.check_whole(path)
-    with _lalframe(path) as lalframe:
+    with lal_library("LALFrame", "frames", path) as lalframe:
         file = lalframe.FrameUFrFileOpen(str(path), "r")
         names, starts = _table_of_contents(lalframe, file, path)
         series = choose_series(names, path, channel, config)
@@ -60,10 +50,8 @@ def describe(path: Path, channel: str, config: ChannelConfig) -> Contents:
             for frame, piece in enumerate(pieces):
                 for bit, times in _failing(lalframe, file, mask, starts[frame], piece).items():
                     failing[bit] = failing.get(bit, ()) + times
-    contents = Contents(pieces, vectors[0].dtype.startswith("c"), failing)
-    if gwosc.is_gwosc_name(series):
-        return replace(contents, valid=gwosc.calibrated_band(detector_prefix(series), starts[0]))
-    return contents
+    valid = gwosc.valid_range(series, starts[0])
+    return Contents(pieces, vectors[0].dtype.startswith("c"), failing, valid)
 
 
 def open_file(path: Path) -> Fill:
@@ -78,16 +66,6 @@ def _batches(piece: Piece) -> Iterator[Array]:
     if address["storage"] and size > STREAMED_BYTES:
         return gwf_vectors.batches(path, address["dtype"], address["storage"])
     return iter([_decode(path, piece.series, address["frame"], address["dtype"])])
-
-
-@contextmanager
-def _lalframe(path: Path) -> Iterator[Any]:
-    lalframe = import_extra("lalframe", "frames", path)
-    try:
-        with quiet_lal():
-            yield lalframe
-    except RuntimeError as error:
-        raise damaged(path, f"LALFrame says: {error}") from error
 
 
 def _table_of_contents(lalframe: Any, file: Any, path: Path) -> tuple[list[str], list[Fraction]]:
@@ -134,7 +112,7 @@ def _piece(path: Path, series: str, frame: int, frame_start: Fraction, vector: V
 
 
 def _decode(path: Path, series: str, frame: int, dtype: str) -> Array:
-    with _lalframe(path) as lalframe:
+    with lal_library("LALFrame", "frames", path) as lalframe:
         read = getattr(lalframe, f"FrFileRead{_LAL_TYPES[dtype[0]]}{dtype[1:]}TimeSeries")
         return np.asarray(read(lalframe.FrFileOpenURL(str(path)), series, frame).data.data)
 
@@ -158,10 +136,5 @@ def _failing(
         bits = {name: bit for bit, name in enumerate(usual.split())}
         if piece.start < gwosc.ADVANCED_ERA:
             bits = {name: bit for name, bit in bits.items() if name == "DATA"}
-    return gwosc.failing_times(
-        _decode(path, mask, frame, vector.dtype),
-        bits,
-        float(frame_start) + vector.delay,
-        vector.step,
-        (float(piece.start), float(piece.end)),
-    )
+    words = _decode(path, mask, frame, vector.dtype)
+    return gwosc.failing_times(words, bits, float(frame_start) + vector.delay, vector.step, piece)

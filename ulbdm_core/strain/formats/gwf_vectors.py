@@ -17,18 +17,8 @@ from ulbdm_core.arrays import Array
 from ulbdm_core.tables.text import damaged, explained
 
 # NumPy's types by the specification's codes.
-DTYPES = {
-    1: "i2",
-    2: "f8",
-    3: "f4",
-    4: "i4",
-    5: "i8",
-    6: "c8",
-    7: "c16",
-    9: "u2",
-    10: "u4",
-    11: "u8",
-}
+_INTEGERS = {1: "i2", 4: "i4", 5: "i8", 9: "u2", 10: "u4", 11: "u8"}
+DTYPES = _INTEGERS | {2: "f8", 3: "f4", 6: "c8", 7: "c16"}
 _FILE_HEADER_BYTES = 40
 _END_OF_FILE_BYTES = 46
 _DICTIONARY_CLASS = 1

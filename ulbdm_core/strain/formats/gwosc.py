@@ -1,12 +1,18 @@
-"""What GWOSC's releases have in common, whatever their container: masks and valid bands."""
+"""What GWOSC's releases have in common, whatever their container: names, masks and calibration."""
 
+import math
 import re
 from collections.abc import Mapping
 from fractions import Fraction
+from pathlib import Path
 
 import numpy as np
 
 from ulbdm_core.arrays import Array
+from ulbdm_core.config.channel import ChannelConfig
+from ulbdm_core.strain.blocks import ranges
+from ulbdm_core.strain.formats.base import Piece
+from ulbdm_core.strain.formats.names import choose_series, detector_prefix
 from ulbdm_core.tables.intervals import Intervals, coalesce
 
 # Hz over which the strain is calibrated, after GWOSC's technical details for O1 and O3GK. Initial
@@ -17,25 +23,37 @@ _INITIAL = (40.0, 5000.0)
 ADVANCED_ERA = 1_100_000_000  # GPS, between S6 and O1
 
 
+def only_series(detector: str | None, path: Path, channel: str, config: ChannelConfig) -> str:
+    """The name of a file's only series, which must fit the channel."""
+    series = f"{detector}:Strain" if detector else "Strain"
+    if config.name is not None:  # it may be meant for the frames of the same data, and does no harm
+        config = config.model_copy(update={"name": series})
+    return choose_series([series], path, channel, config)
+
+
 def is_gwosc_name(series: str) -> bool:
     """Whether a series is named as in GWOSC's frames, or as gwpy names GWOSC's HDF5 strain."""
     return bool(re.search(r":(LOSC-|GWOSC-|Strain$)", series))
 
 
-def calibrated_band(detector: str | None, gps: Fraction) -> tuple[float, float]:
-    """The band in Hz over which GWOSC's strain of that detector and time is calibrated."""
+def calibrated_range(detector: str | None, gps: Fraction) -> tuple[float, float]:
+    """The range in Hz over which GWOSC's strain of that detector and time is calibrated."""
     return _CALIBRATED.get(detector or "", _ADVANCED if gps > ADVANCED_ERA else _INITIAL)
 
 
+def valid_range(series: str, gps: Fraction) -> tuple[float, float]:
+    """`calibrated_range` if the series is GWOSC's by its name, and else all frequencies."""
+    known = is_gwosc_name(series)
+    return calibrated_range(detector_prefix(series), gps) if known else (0.0, math.inf)
+
+
 def failing_times(
-    mask: Array, bits: Mapping[str, int], start: float, step: float, span: tuple[float, float]
+    mask: Array, bits: Mapping[str, int], start: float, step: float, piece: Piece
 ) -> dict[str, Intervals]:
-    """For each named bit, the GPS times at which it is not set or the mask misses `span`."""
+    """For each named bit, the GPS times at which it is not set or the mask misses the piece."""
     words = np.nan_to_num(mask).astype(np.int64)
-    uncovered = [(span[0], start), (start + len(words) * step, span[1])]
-    failing = {}
-    for name, bit in bits.items():
-        unset = (words >> bit) & 1 == 0
-        edges = start + step * np.flatnonzero(np.diff(unset, prepend=False, append=False))
-        failing[name.upper()] = coalesce([*zip(edges[::2], edges[1::2], strict=True), *uncovered])
-    return failing
+    uncovered = [(float(piece.start), start), (start + len(words) * step, float(piece.end))]
+    return {
+        name.upper(): coalesce([*(start + step * ranges((words >> bit) & 1 == 0)), *uncovered])
+        for name, bit in bits.items()
+    }

@@ -11,16 +11,14 @@ from ulbdm_core.arrays import Array
 from ulbdm_core.config.channel import ChannelConfig
 from ulbdm_core.errors import UserError
 from ulbdm_core.strain.formats import gwosc
-from ulbdm_core.strain.formats.base import Contents, Fill, Piece
-from ulbdm_core.strain.formats.names import choose_series
-from ulbdm_core.strain.formats.stream import Stream
+from ulbdm_core.strain.formats.base import Contents, Fill, Piece, Stream
 from ulbdm_core.tables.table import parse_number
 from ulbdm_core.tables.text import damaged, explained, open_text, text_head
 
 _GAP = r"""[\s,;"]+"""
 _VALUE = r"(\d+(?:\.\d+)?)"
 _RATE = re.compile(_GAP.join([_VALUE, "samples", "per", "second"]), re.IGNORECASE)
-_SPAN = re.compile(_GAP.join(["starting", "GPS", _VALUE, "duration", _VALUE]), re.IGNORECASE)
+_TIMES = re.compile(_GAP.join(["starting", "GPS", _VALUE, "duration", _VALUE]), re.IGNORECASE)
 _DETECTOR = re.compile(rf"for{_GAP}([GHKLV]\d)\b", re.IGNORECASE)
 _FILLER = " \t\n,;\"'\ufeff\x1a\N{NO-BREAK SPACE}"
 _BATCH_CHARACTERS = 1 << 20
@@ -36,22 +34,19 @@ def recognise(path: Path, head: bytes) -> bool:
 def describe(path: Path, channel: str, config: ChannelConfig) -> Contents:
     """The times that the header promises."""
     header = text_head(path)
-    rate, span = _RATE.search(header), _SPAN.search(header)
-    if not (rate and span and (count := round(Fraction(span[2]) * Fraction(rate[1])))):
+    rate, times = _RATE.search(header), _TIMES.search(header)
+    if not (rate and times and (count := round(Fraction(times[2]) * Fraction(rate[1])))):
         raise UserError(
             f"{path} does not say when it starts and ends. Restore GWOSC's header line, "
             "`# starting GPS <start> duration <seconds>`."
         )
     named = _DETECTOR.search(header) or re.match(r"[A-Z]-([A-Z]\d)_", path.name)
     detector = named[1].upper() if named else None
-    series = f"{detector}:Strain" if detector else "Strain"
-    if config.name is not None:
-        config = config.model_copy(update={"name": series})
-    choose_series([series], path, channel, config)
+    series = gwosc.only_series(detector, path, channel, config)
     if path.stat().st_size <= _COUNTED_BYTES and _count_lines(path) < count:
         raise damaged(path, f"it has fewer than the {count} samples that its header promises")
-    piece = Piece(str(path), series, Fraction(span[1]), Fraction(rate[1]), count)
-    return Contents([piece], valid=gwosc.calibrated_band(detector, piece.start))
+    piece = Piece(str(path), series, Fraction(times[1]), Fraction(rate[1]), count)
+    return Contents([piece], valid=gwosc.calibrated_range(detector, piece.start))
 
 
 def open_file(path: Path) -> Fill:
@@ -93,14 +88,14 @@ def _parse(lines: list[str], path: Path, first_line: int, started: bool) -> Arra
         pass
     values = []
     for number, line in enumerate(lines, first_line):
-        cell = line.strip(_FILLER)
-        if not cell or cell[0] in "#%":
+        word = line.strip(_FILLER)
+        if not word or word[0] in "#%":
             continue
-        if (value := parse_number(cell)) is not None:
+        if (value := parse_number(word)) is not None:
             values.append(value)
-        elif started or values or re.match(r"[+-]?\.?\d|\S*\de-\d+$", cell):
+        elif started or values or re.match(r"[+-]?\.?\d|\S*\de-\d+$", word):
             raise UserError(
-                f"{path}, line {number}: cannot read {cell[:80]!r}. Each line should hold one "
+                f"{path}, line {number}: cannot read {word[:80]!r}. Each line should hold one "
                 "sample. Correct it, or download the file again."
             )
     return np.array(values)

@@ -6,8 +6,6 @@ import shutil
 import struct
 import tempfile
 import weakref
-from collections.abc import Iterator
-from contextlib import contextmanager
 from fractions import Fraction
 from pathlib import Path
 from typing import Any
@@ -16,15 +14,7 @@ from ulbdm_core.arrays import Array
 from ulbdm_core.config.channel import ChannelConfig
 from ulbdm_core.errors import UserError
 from ulbdm_core.strain.formats import gwosc
-from ulbdm_core.strain.formats.base import (
-    Contents,
-    Fill,
-    Piece,
-    Spectrum,
-    exact_rate,
-    import_extra,
-    quiet_lal,
-)
+from ulbdm_core.strain.formats.base import Contents, Fill, Piece, Spectrum, exact_rate, lal_library
 from ulbdm_core.strain.formats.names import check_detector
 from ulbdm_core.tables.text import damaged
 
@@ -45,7 +35,7 @@ def recognise(path: Path, head: bytes) -> bool:
 
 def describe(path: Path, channel: str, config: ChannelConfig) -> Contents:
     """One piece for each SFT of the file."""
-    with _lalpulsar(path) as lalpulsar:
+    with lal_library("LALPulsar", "sft", path) as lalpulsar:
         catalog = _Catalog(lalpulsar, path)
         entries = list(catalog.sfts.data)
         first = entries[0]
@@ -53,26 +43,24 @@ def describe(path: Path, channel: str, config: ChannelConfig) -> Contents:
         length = exact_rate(first.header.deltaF, path)  # seconds: the inverse of the bin spacing
         bins = first.numBins
         spectrum = Spectrum(round(first.header.f0 * length), bins, *_window(first, path, config))
-        pieces = [
-            Piece(str(path), first.header.name, _start(entry), bins / length, bins)
-            for entry in entries
-        ]
+        starts = [Fraction(entry.header.epoch.ns(), 10**9) for entry in entries]
+        pieces = [Piece(str(path), first.header.name, gps, bins / length, bins) for gps in starts]
         _check_size(path, entries)
-        valid = _valid_band(first.comment or "", pieces[0])
+        valid = _valid_range(first.comment or "", pieces[0])
     return Contents(pieces, is_complex=True, valid=valid, spectrum=spectrum)
 
 
 def open_file(path: Path) -> Fill:
     """Hand over one SFT's bins at a time, as the file holds them."""
-    with _lalpulsar(path) as lalpulsar:
+    with lal_library("LALPulsar", "sft", path) as lalpulsar:
         catalog = _Catalog(lalpulsar, path)
         if not lalpulsar.CheckCRCSFTCatalog(catalog.sfts):
             raise damaged(path, "its checksum is wrong")
-    gps = import_extra("lal", "sft", path).LIGOTimeGPS
+    from lal import LIGOTimeGPS
 
     def fill(piece: Piece, first: int, out: Array) -> None:
-        start = gps(*divmod(int(piece.start * 10**9), 10**9))
-        with _lalpulsar(path):
+        start = LIGOTimeGPS(*divmod(int(piece.start * 10**9), 10**9))
+        with lal_library("LALPulsar", "sft", path):
             # LALPulsar compares these times as floats, and crashes on loading an empty slice.
             one = lalpulsar.ReturnSFTCatalogTimeslice(catalog.sfts, start - 1e-4, start + 1e-4)
             if one.length != 1:
@@ -81,10 +69,6 @@ def open_file(path: Path) -> Fill:
             out[:] = loaded.data[0].data.data[first : first + len(out)]
 
     return fill
-
-
-def _start(entry: Any) -> Fraction:
-    return Fraction(entry.header.epoch.ns(), 10**9)
 
 
 def _window(entry: Any, path: Path, config: ChannelConfig) -> tuple[str, float]:
@@ -107,11 +91,11 @@ def _window(entry: Any, path: Path, config: ChannelConfig) -> tuple[str, float]:
     return stated
 
 
-def _valid_band(comment: str, piece: Piece) -> tuple[float, float]:
+def _valid_range(comment: str, piece: Piece) -> tuple[float, float]:
     low, high = 0.0, math.inf
     source = _SOURCE.search(comment)
     if source and gwosc.is_gwosc_name(source[1]):
-        low, high = gwosc.calibrated_band(piece.series, piece.start)
+        low, high = gwosc.calibrated_range(piece.series, piece.start)
         if "16KHZ" not in source[1]:
             high = min(high, _GWOSC_4KHZ_FLAT)
     if high_pass := _HIGH_PASS.search(comment):
@@ -131,16 +115,6 @@ def _check_size(path: Path, entries: list[Any]) -> None:
             position += _HEADER_BYTES + comment_bytes + 8 * entry.numBins
     if position != (size := path.stat().st_size):
         raise damaged(path, f"it has {size} bytes in place of {position}")
-
-
-@contextmanager
-def _lalpulsar(path: Path) -> Iterator[Any]:
-    lalpulsar = import_extra("lalpulsar", "sft", path)
-    try:
-        with quiet_lal():
-            yield lalpulsar
-    except RuntimeError as error:
-        raise damaged(path, f"LALPulsar says: {error}") from error
 
 
 class _Catalog:
