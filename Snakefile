@@ -9,7 +9,8 @@ from pathlib import Path
 
 from snakemake.utils import min_version
 
-from ulbdm_core.workflow.controller import SNAPSHOT, Controller
+from ulbdm_core.workflow.controller import Controller
+from ulbdm_core.workflow.job import SNAPSHOT
 
 min_version("9.27")
 
@@ -32,14 +33,15 @@ rule all:
     input:
         rules.write_report.output,
         rules.gather_bands.output,
-        search.paths("bands"),
+        list(search.files["bands"]),
         search.settings["search"],
         CAMPAIGN,
 
 
 # Hooks only warn and inform. With --no-hooks the results are the same.
 onstart:
-    check_before_start()
+    with plain_refusals():
+        lock(OUT)
 
 
 onsuccess:

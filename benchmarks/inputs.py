@@ -13,7 +13,7 @@ from ulbdm_core.bands.planning import make_plan
 from ulbdm_core.config.load import parse_config
 from ulbdm_core.config.root import Config
 from ulbdm_core.files import atomic
-from ulbdm_core.progress.stages import create_store
+from ulbdm_core.results.superseded import create_store
 from ulbdm_core.simulate.noise import drifting_level, noise_stream
 from ulbdm_core.tables.curves import read_noise_curve
 from ulbdm_core.tables.intervals import read_segments
@@ -31,10 +31,10 @@ def planned(settings: dict[str, Any]) -> tuple[Config, Plan]:
 
 def condition(config: Config, plan: Plan) -> None:
     """Make the chunks that are not there."""
-    create_store(config, plan)
+    create_store(config, plan.store)
     for chunk in plan.store.chunks:
         if not chunk.path(plan.store.folder).exists():
-            condition_chunk(plan, plan.store.choices[chunk.channel].recipes[chunk.name])
+            condition_chunk(plan, plan.store.choices[chunk.channel.channel].recipes[chunk.name])
 
 
 def o3a_channel(folder: Path, name: str, rate: int, repeats: int) -> dict[str, Any]:

@@ -9,8 +9,9 @@ import ulbdm_core as ulbdm
 from ulbdm_core import dense
 from ulbdm_core.bands.jobs import condition_chunk, index_store, search_band
 from ulbdm_core.config.load import parse_config
-from ulbdm_core.progress.stages import begin, checked_plan, create_store
+from ulbdm_core.progress.products import Products, checked_plan
 from ulbdm_core.results.gather import gather
+from ulbdm_core.results.superseded import create_store
 from ulbdm_core.simulate.noise import coloured_noise, drifting_level, glitches, switch
 from ulbdm_core.simulate.waves import plane_waves
 
@@ -142,10 +143,10 @@ def fill_store(config):
     store = plan.store
     absent = [chunk.name for chunk in store.chunks if not chunk.path(store.folder).exists()]
     if absent:
-        create_store(config, plan)
+        create_store(config, store)
     for name in absent:
         condition_chunk(plan, store.recipes[name])
-    begin(config, plan, "search")
+    Products(config, plan).begin("search")
     index_store(config, plan)
     return plan, absent
 

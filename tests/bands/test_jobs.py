@@ -11,7 +11,7 @@ import ulbdm_core as ulbdm
 from ulbdm_core.bands.jobs import search_band
 from ulbdm_core.config.load import parse_config
 from ulbdm_core.paths import index_path
-from ulbdm_core.progress.stages import checked_plan
+from ulbdm_core.progress.products import checked_plan
 from ulbdm_core.store.index import read_accounts
 
 RANGE = {"fmin": 50, "fmax": 56}

@@ -46,7 +46,7 @@ def test_search_file_holds_every_mass_once_with_its_description(tmp_path):
             assert json.loads(file.attrs["units"])["mass"] == "eV"
             assert Config.model_validate_json(file.attrs["configuration"]) == run.config
             assert json.loads(file.attrs["flag_meanings"])["2"].startswith("DETECTED_LINE")
-            assert (file.attrs["format_version"], file.attrs["complete"]) == (1, True)
+            assert (file.attrs["format_version"], file.attrs["complete"]) == (2, True)
             assert "incoherent" not in file
 
 

@@ -20,7 +20,7 @@ from ulbdm_core.paths import index_path
 from ulbdm_core.store import condition
 from ulbdm_core.store.index import read_accounts
 from ulbdm_core.strain import inventory
-from ulbdm_core.workflow.snapshot import read_snapshot, write_snapshot
+from ulbdm_core.workflow.job import read_snapshot, write_snapshot
 
 RATE, LENGTH, FILES = 128, 500, 5  # Hz, and seconds in each file
 MODEL, NAMES = "spin2", ("H1", "L1")
@@ -234,7 +234,7 @@ def test_a_read_only_store_is_searched_and_never_added_to(series):
     write(series, 0)
     fill_store(config("first", store="store"))
     Path("store").chmod(0o555)
-    assert not any(chunk.makeable for chunk in make_plan(config(store="store")).store.chunks)
+    assert not make_plan(config(store="store")).store.makeable
     write(series, 1)
     with pytest.raises(ulbdm.UserError, match="the store is read-only"):
         make_plan(config(store="store"))
@@ -279,11 +279,13 @@ def test_a_band_opens_each_chunk_once_if_the_system_allows(series, monkeypatch, 
     assert count > 5 * len(made) if limit else count == len(made)
 
 
-def test_a_job_loads_no_list_of_files_but_its_own(series):
+def test_a_job_loads_no_list_of_files_but_its_own(series, monkeypatch):
+    monkeypatch.setenv("ULBDM_SNAPSHOT", "")
     write(series, *range(FILES))
-    chosen = config()
+    chosen = config(keys={"files": [f"H1_{n}.h5" for n in range(FILES)]}, names=["H1"])
     plan = make_plan(chosen)
     write_snapshot(Path("snapshot"), chosen, plan)
-    assert ".h5" not in repr([read_snapshot(Path("snapshot"), key) for key in ("plan", "brief")])
-    recipe = read_snapshot(Path("snapshot"), plan.store.chunks[0].name)
+    assert ".h5" not in repr([read_snapshot(key) for key in ("plan", "brief")])
+    recipe = read_snapshot(plan.store.chunks[0].name)
     assert [Path(path).name for path in recipe.strain.files] == ["H1_0.h5"]
+    assert recipe.record.keys["files"] == ["H1_0.h5"]

@@ -17,8 +17,7 @@ from ulbdm_core.cli import main
 from ulbdm_core.config.load import load_config
 from ulbdm_core.errors import UserError
 from ulbdm_core.progress.lock import SILENCE, lock, unlock
-from ulbdm_core.progress.logs import fates
-from ulbdm_core.progress.processes import Process
+from ulbdm_core.progress.logs import Process, fates
 
 
 @pytest.fixture
@@ -110,7 +109,7 @@ def test_causes(tmp_path, lines, cause):
 
 
 def test_a_lock_gives_way_only_if_its_holder_is_dead(tmp_path):
-    output, file = str(tmp_path), tmp_path / "state" / "lock"
+    output, file = tmp_path, tmp_path / "state" / "lock"
     lock(output)
     content = json.loads(file.read_text())
     for holder in (Process.current(), replace(dead_process(), host="another")):

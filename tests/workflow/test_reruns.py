@@ -11,7 +11,7 @@ from helpers_workflow import MODEL, Folder
 
 from ulbdm_core import load_results
 from ulbdm_core.bands.planning import make_plan
-from ulbdm_core.progress.checks import settings_files
+from ulbdm_core.progress.products import Products
 
 pytestmark = pytest.mark.slow
 
@@ -57,8 +57,8 @@ def finished(original, monkeypatch):
 def origins(folder):
     config = folder.config
     plan = make_plan(config)
-    names = {stage: path.name for stage, path in settings_files(config, plan).items()}
-    return names | {chunk.channel: chunk.name for chunk in plan.store.chunks}
+    names = {stage: path.name for stage, path in Products(config, plan).settings.items()}
+    return names | {chunk.channel.channel: chunk.name for chunk in plan.store.chunks}
 
 
 SEARCH = {"search", "injections", "report"}

@@ -6,7 +6,7 @@ from ulbdm_core.bands.cost import Cost
 from ulbdm_core.compute import backends
 from ulbdm_core.config.compute import ComputeConfig
 from ulbdm_core.errors import UserError
-from ulbdm_core.workflow.resources import BandJobs, band_workers, memory_mb, runtime_minutes
+from ulbdm_core.workflow.resources import band_workers, memory_mb, runtime_minutes
 from ulbdm_core.workflow.slurm import status_command
 
 
@@ -42,10 +42,9 @@ def test_only_the_mpi_backend_needs_mpi(monkeypatch):
     backends.require_backend(ComputeConfig(backend="dask"))
     with pytest.raises(UserError, match="pip install mpi4py"):
         backends.require_backend(ComputeConfig(backend="mpi"))
-    with pytest.raises(UserError, match="launcher no-such-launcher is not found"):
-        BandJobs(
-            None, ComputeConfig(backend="mpi", mpi_launcher="no-such-launcher -x"), None
-        ).require_launcher()
+    monkeypatch.undo()
+    with pytest.raises(UserError, match="no-such-launcher is not found"):
+        backends.require_backend(ComputeConfig(backend="mpi", mpi_launcher="no-such-launcher -x"))
 
 
 @pytest.mark.parametrize(("status", "command"), [(0, "sacct"), (1, "squeue")])

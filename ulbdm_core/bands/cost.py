@@ -6,7 +6,7 @@ from ulbdm_core.bands.plan import Plan
 from ulbdm_core.physics.halo import standard_halo
 from ulbdm_core.physics.line import line_of
 from ulbdm_core.search.subbands import RunScales
-from ulbdm_core.store.chunks import Chunk
+from ulbdm_core.store.manifest import Record
 
 _STANDARD = standard_halo()
 
@@ -20,9 +20,9 @@ class Cost:
     disk_bytes: float
 
 
-def chunk_cost(plan: Plan, chunk: Chunk) -> Cost:
+def chunk_cost(plan: Plan, chunk: Record) -> Cost:
     """Of conditioning one chunk."""
-    channel, layout = plan.store.choices[chunk.channel].channel, plan.design.layout
+    channel, layout = chunk.channel, plan.design.layout
     samples = float(layout.duration * channel.sample_rate)
     size = 8.0 * len(chunk.segments) * len(layout.stored_bins(channel))
     seconds = 1 + 70e-9 * samples * len(chunk.segments)

@@ -24,7 +24,7 @@ def condition_chunk(plan: Plan, recipe: Recipe) -> None:
     """Read one chunk of one channel and store its bins."""
     record, strain, folder = recipe.record, recipe.strain, plan.store.folder
     data = condition(Reader(strain).read, strain, plan.store.manifest.layout, record.segments)
-    with atomic(folder / f"{record.name}.h5") as temporary:  # no chunk without its record
+    with atomic(record.path(folder)) as temporary:  # no chunk without its record
         write_chunk(temporary, record.origin, data)
         record.save(folder)
     for name, suffix in product(recipe.replaces, ("json", "h5")):
@@ -45,12 +45,6 @@ def open_search(config: Config, plan: Plan) -> Search:
         for name, channel in config.channels.items()
     }
     return Search(config.search, plan.design, list(signals_of(config).values()), channels)
-
-
-def band_tasks(plan: Plan, index: int) -> int:
-    """The number of a band's sub-bands."""
-    first, stop = plan.bands[index].subbands
-    return stop - first
 
 
 @lru_cache(maxsize=1)

@@ -1,38 +1,92 @@
-"""The `ulbdm` command. Each subcommand is a module with `add_arguments` and `execute`.
-
-Those modules import what they need inside `execute`, so that `--help` is quick.
-"""
+"""The `ulbdm` command. Each subcommand imports what it needs as it runs, so `--help` is quick."""
 
 import argparse
+import shlex
 import sys
+from pathlib import Path
 
 from ulbdm_core import __version__
-from ulbdm_core.cli import forecast, init, plan, run, status
-from ulbdm_core.errors import plain_refusals
+from ulbdm_core.cli.run import run, shipped
+from ulbdm_core.errors import UserError, plain_refusals
 
-COMMANDS = {"init": init, "plan": plan, "run": run, "status": status, "forecast": forecast}
+
+def init(arguments: argparse.Namespace) -> None:
+    """Write a commented configuration file to start from."""
+    if (path := Path(arguments.file)).exists():
+        raise UserError(f"{path} exists and is left alone. Give another name: `ulbdm init NAME`.")
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_bytes(shipped("config/starter.yaml").read_bytes())
+    print(
+        f"Wrote {path}. As it stands it searches simulated data: "
+        f"try `ulbdm run {shlex.quote(str(path))}`.\n"
+        "For your own data, set each channel's `files` and delete the `simulation` section."
+    )
+
+
+def plan(arguments: argparse.Namespace) -> None:
+    """Check a configuration and its data, and say what the run will cost and may reach."""
+    from ulbdm_core.cli.plan_text import describe_plan
+    from ulbdm_core.config.load import load_config
+    from ulbdm_core.progress.products import checked_plan
+
+    config = load_config(arguments.file)
+    print(describe_plan(config, checked_plan(config)))
+
+
+def status(arguments: argparse.Namespace) -> None:
+    """List the bands that are done, running, failed or waiting, with each failure's cause."""
+    from ulbdm_core.bands.planning import make_plan
+    from ulbdm_core.config.load import load_config
+    from ulbdm_core.progress.products import Products
+    from ulbdm_core.progress.status import describe_run
+
+    config = load_config(arguments.file)
+    print(describe_run(Products(config, make_plan(config))))
+
+
+def forecast(arguments: argparse.Namespace) -> None:
+    """Forecast the reach of a planned run from each channel's `asd` and `segments`.
+
+    The configuration needs no `output` and no `files`.
+    """
+    from ulbdm_core.cli.forecast_table import print_forecast
+
+    print_forecast(arguments.file, arguments.days, arguments.points, arguments.csv)
+
+
+def _parser() -> argparse.ArgumentParser:
+    about = "Coherent search for ultralight bosonic dark matter."
+    parser = argparse.ArgumentParser(prog="ulbdm", description=about)
+    parser.add_argument("--version", action="version", version=f"ulbdm {__version__}")
+    commands, add = parser.add_subparsers(dest="command", required=True), {}
+    for function in (init, plan, run, status, forecast):
+        text = function.__doc__ or ""
+        command = commands.add_parser(
+            function.__name__, help=text.partition("\n")[0], description=text, allow_abbrev=False
+        )
+        command.set_defaults(execute=function)
+        add[function] = command.add_argument
+    add[init]("file", nargs="?", default="config.yaml", help="default: config.yaml")
+    for function in (plan, run, status, forecast):
+        add[function]("file", help="the configuration")
+    holes = "search nothing; report the bands that are done and show the others as holes"
+    add[run]("--partial", action="store_true", help=holes)
+    add[run]("-c", "--cores", metavar="N", help="the cores to use; default: all")
+    add[run]("--profile", action="append", default=[], help="`slurm`, or a profile of yours")
+    add[forecast]("--days", type=float, help="unbroken live time of channels without segments")
+    add[forecast]("--points", type=int, default=20, help="frequencies (default: 20)")
+    add[forecast]("--csv", metavar="FILE", help="also write the table to this file")
+    return parser
 
 
 def main(argv: list[str] | None = None) -> None:
     """Run a subcommand. A mistake of the user's exits with one message."""
-    parser = argparse.ArgumentParser(
-        prog="ulbdm", description="Coherent search for ultralight bosonic dark matter."
-    )
-    parser.add_argument("--version", action="version", version=f"ulbdm {__version__}")
-    commands = parser.add_subparsers(dest="command", required=True)
-    for name, module in COMMANDS.items():
-        text = module.__doc__ or ""
-        command = commands.add_parser(
-            name, help=text.partition("\n")[0], description=text, allow_abbrev=False
-        )
-        module.add_arguments(command)
-    arguments, others = parser.parse_known_args(argv)
+    arguments, others = (parser := _parser()).parse_known_args(argv)
     if others and arguments.command != "run":
         parser.error(f"unrecognized arguments: {' '.join(others)}")
     arguments.others = others
-
     try:
         with plain_refusals():
-            COMMANDS[arguments.command].execute(arguments)
+            arguments.execute(arguments)
     except KeyboardInterrupt:
         sys.exit(130)

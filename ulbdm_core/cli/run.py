@@ -1,29 +1,16 @@
-"""Run the search, or what is missing of it.
-
-Other options go to Snakemake: --cores N (default: all), --profile slurm, --dry-run, --unlock.
-"""
+"""`ulbdm run` hands over to Snakemake, in this process."""
 
 import argparse
 import os
 import sys
 from pathlib import Path
 
-from ulbdm_core.cli.shipped import shipped
+_PACKAGE = Path(__file__).resolve().parents[1]
 
 
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """The configuration file and the options that are not Snakemake's alone."""
-    parser.usage = "ulbdm run FILE [--partial] [--cores N] [Snakemake's options]"
-    parser.add_argument("file", metavar="FILE", help="the configuration")
-    parser.add_argument(
-        "--partial",
-        action="store_true",
-        help="search nothing; report the bands that are done and show the others as holes",
-    )
-    parser.add_argument("-c", "--cores", metavar="N", help="the cores to use; default: all")
-    parser.add_argument(
-        "--profile", action="append", default=[], help="`slurm`, or a Snakemake profile of yours"
-    )
+def shipped(name: str) -> Path:
+    """The file or folder that has this path in a checkout. The wheel carries it in the package."""
+    return (_PACKAGE / "share" if (_PACKAGE / "share").is_dir() else _PACKAGE.parent) / name
 
 
 def _profile(name: str) -> str:
@@ -33,8 +20,11 @@ def _profile(name: str) -> str:
     return str(shipped(name)) if name == "slurm" and not get_profile_dir(name) else name
 
 
-def execute(arguments: argparse.Namespace) -> None:
-    """Hand over to Snakemake, in this process."""
+def run(arguments: argparse.Namespace) -> None:
+    """Run the search, or what is missing of it.
+
+    Other options go to Snakemake, such as --dry-run, --until RULE and --forceall.
+    """
     from snakemake.cli import args_to_api, parse_args, parse_config
     from snakemake.settings.enums import Quietness
 
@@ -54,19 +44,15 @@ def execute(arguments: argparse.Namespace) -> None:
     parser, settings = parse_args(options)
     if settings.unlock:
         files = [arguments.file, *(settings.configfile or [])]
-        unlock(output := load_layers(files, parse_config(settings.config)).output)
+        unlock(output := Path(load_layers(files, parse_config(settings.config)).output))
         print(f"{output} is unlocked.")
         return
     os.environ[CONFIG_FILE] = str(Path(arguments.file).absolute())
     if settings.executor in (None, "local"):
         if settings.cores is None and settings.jobs is None:
             settings.cores = available_cores()
-        if not (
-            settings.quiet is not None
-            or settings.dryrun
-            or settings.verbose
-            or settings.printshellcmds
-        ):
+        talkative = settings.dryrun or settings.verbose or settings.printshellcmds
+        if settings.quiet is None and not talkative:
             settings.quiet = {Quietness.HOST, Quietness.RULES}  # leaves the count of jobs done
     if not args_to_api(settings, parser):
         sys.exit(1)

@@ -5,6 +5,8 @@ with open_mapper(config.compute, workers=4) as mapper:
         results = list(mapper(function, tasks))
 """
 
+import shlex
+import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
@@ -21,6 +23,12 @@ def require_backend(compute: ComputeConfig) -> None:
         raise UserError(
             "`compute.backend` is mpi, but mpi4py is not installed. Run `pip install mpi4py mpich` "
             "(the extra `mpi` of ulbdm), or choose dask or serial."
+        )
+    program = compute.mpi_launcher and shlex.split(compute.mpi_launcher)[0]
+    if compute.backend == "mpi" and program and not shutil.which(program):
+        raise UserError(
+            f"`compute.mpi_launcher`: {program} is not found. Load your site's MPI module, or "
+            "give the launcher's whole path."
         )
 
 

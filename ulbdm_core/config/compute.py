@@ -1,5 +1,6 @@
 """The `compute` section."""
 
+import shlex
 from typing import Literal, Self
 
 from pydantic import PositiveInt, model_validator
@@ -27,7 +28,9 @@ class ComputeConfig(Section):
     """The Slurm partition; the site's default if not given."""
 
     @model_validator(mode="after")
-    def _enough_ranks(self) -> Self:
+    def _consistent(self) -> Self:
         if self.nodes and self.workers != "auto" and self.workers < self.nodes:
             raise ValueError(f"{self.nodes} `nodes` need at least as many `workers`")
+        if self.mpi_launcher is not None and not shlex.split(self.mpi_launcher):
+            raise ValueError("mpi_launcher is empty")
         return self

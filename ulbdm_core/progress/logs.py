@@ -4,13 +4,18 @@ The job writes `started`, `progress` and `error`, and the shell round it `exit s
 """
 
 import json
+import os
 import signal
+import socket
+import subprocess
 import sys
-from dataclasses import asdict, dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass
 from pathlib import Path
 
-from ulbdm_core.progress.processes import Process, slurm_states
+import psutil
 
+_ACTIVE = ("PENDING", "CONFIGURING", "RUNNING", "SUSPENDED", "REQUEUED")
 _SLURM_CAUSES = {
     "CANCELLED": "was cancelled",
     "TIMEOUT": "reached its time limit",
@@ -21,15 +26,55 @@ _SLURM_CAUSES = {
 _LABELS = ("started", "progress", "error", "finished", "exit status")
 
 
+@dataclass(frozen=True)
+class Process:
+    """A process here or on another node. `created`, a Unix time, tells it from a later one."""
+
+    host: str
+    pid: int
+    created: float
+    slurm_job: str | None
+
+    @classmethod
+    def current(cls) -> "Process":
+        """This process."""
+        job = os.environ.get("SLURM_JOB_ID")
+        return cls(socket.gethostname(), os.getpid(), psutil.Process().create_time(), job)
+
+    def alive(self, slurm: dict[str, str]) -> bool | None:
+        """None if there is no telling. `slurm` comes from `slurm_states`."""
+        if self.host == socket.gethostname():
+            try:
+                process = psutil.Process(self.pid)
+                same = abs(process.create_time() - self.created) < 5
+                return same and process.status() != psutil.STATUS_ZOMBIE
+            except psutil.NoSuchProcess:
+                return False
+        return slurm[self.slurm_job] in _ACTIVE if self.slurm_job in slurm else None
+
+
+def _ask(*command: str) -> dict[str, str] | None:
+    try:
+        done = subprocess.run(command, capture_output=True, text=True, timeout=30, check=True)
+    except (OSError, subprocess.SubprocessError):
+        return None
+    rows = (line.replace("|", " ").split() for line in done.stdout.splitlines())
+    return {row[0]: row[1] for row in rows if len(row) > 1}
+
+
+def slurm_states(processes: Iterable[Process]) -> dict[str, str]:
+    """Their Slurm jobs' states: ENDED if Slurm has forgotten, absent if it does not answer."""
+    jobs = {process.slurm_job for process in processes if process.slurm_job}
+    if not jobs or (states := _ask("squeue", "-h", "-t", "all", "-o", "%A|%T")) is None:
+        return {}
+    if forgotten := jobs - set(states):
+        states |= _ask("sacct", "-nXP", "-o", "JobIDRaw,State", "-j", ",".join(forgotten)) or {}
+    return {job: states.get(job, "ENDED") for job in jobs}
+
+
 def note(label: str, text: str) -> None:
     """Add one line to this job's log, which is its standard error."""
-    sys.stderr.write(f"{label}: {' '.join(text.split())}\n")
-    sys.stderr.flush()
-
-
-def note_start() -> None:
-    """Say which process this job is."""
-    note("started", json.dumps(asdict(Process.current())))
+    sys.stderr.write(f"{label}: {' '.join(text.split())}\n")  # whole, among other ranks' lines
 
 
 @dataclass(frozen=True)
@@ -38,6 +83,11 @@ class Fate:
 
     running: bool
     detail: str
+
+    def describe(self, log: Path) -> str:
+        """In words."""
+        failed = f"failed: {self.detail}\n      log: {log}"
+        return f"running: {self.detail}" if self.running else failed
 
 
 @dataclass(frozen=True)
@@ -82,11 +132,10 @@ def fates(paths: list[Path]) -> dict[Path, Fate]:
     slurm = slurm_states(log.process for log in logs.values() if log.process)
     found = {}
     for path, log in logs.items():
-        if "exit status" in log.notes or "error" in log.notes:
+        failed = "exit status" in log.notes or "error" in log.notes
+        unfinished = None if "finished" in log.notes else log.process
+        if failed or (unfinished and unfinished.alive(slurm) is False):
             found[path] = Fate(False, _cause(log, slurm))
-        elif log.process and "finished" not in log.notes:
-            if log.process.alive(slurm) is False:
-                found[path] = Fate(False, _cause(log, slurm))
-            else:
-                found[path] = Fate(True, log.notes.get("progress", f"on {log.process.host}"))
+        elif unfinished:
+            found[path] = Fate(True, log.notes.get("progress", f"on {unfinished.host}"))
     return found

@@ -9,7 +9,8 @@ from typing import Any
 from ulbdm_core.config.root import Config
 from ulbdm_core.errors import BusyFileError, NewerFileError, UserError
 from ulbdm_core.files import open_hdf5
-from ulbdm_core.store.manifest import format_1_plan
+from ulbdm_core.store.manifest import format_1_plan, read_store, write_manifest
+from ulbdm_core.store.selection import Selection
 
 _NO_EFFECT = ("output", "store", "limits", "compute", "report", "injections", "paper")
 _NOTE = "README.txt"
@@ -26,11 +27,8 @@ def _attribute(path: Path, kind: str, name: str) -> Any:
 
 
 def _differences(old: Any, new: Any, key: str = "") -> Iterator[str]:
-    if (
-        isinstance(old, dict)
-        and isinstance(new, dict)
-        and (key != "channels." or old.keys() == new.keys())
-    ):
+    sections = isinstance(old, dict) and isinstance(new, dict)
+    if sections and (key != "channels." or old.keys() == new.keys()):
         for name in old.keys() & new.keys() - set(() if key else _NO_EFFECT):
             yield from _differences(old[name], new[name], f"{key}{name}.")
     elif old != new:
@@ -45,9 +43,7 @@ def stale_results(config: Config, origin: str) -> dict[Path, str]:
         if ours and _attribute(path, "search", "origin") != origin:
             old = json.loads(_attribute(path, "search", "configuration"))
             changes = sorted(_differences(old, config.model_dump(mode="json")))
-            found[path.parent] = (
-                "; ".join(changes) or "the data, a file or ulbdm itself has changed"
-            )
+            found[path.parent] = "; ".join(changes) or "the data, a file or ulbdm has changed"
     return found
 
 
@@ -65,11 +61,7 @@ def _move(output: Path, moves: dict[Path, Path], note: str) -> None:
 def set_aside(config: Config, origin: str, current: dict[Path, str]) -> None:
     """Move away all results but those of that `origin`, and the files with their `current` one."""
     output, models = Path(config.output), stale_results(config, origin)
-    kinds = {
-        "bands/band_*.h5": "band",
-        "injections/*.h5": "campaign",
-        "*/injections.h5": "campaign",
-    }
+    kinds = {"bands/band_*.h5": "band", "*/injection*.h5": "campaign"}
     stale = [
         path
         for pattern, kind in kinds.items()
@@ -85,15 +77,13 @@ def set_aside(config: Config, origin: str, current: dict[Path, str]) -> None:
         _move(output, {path: path.relative_to(output) for path in paths if path.exists()}, note)
 
 
-def set_aside_store(config: Config) -> None:
-    """Make way for a store of another layout."""
-    folder = config.store_folder
-    moves = {
-        path: Path("store", path.name)
-        for path in (*folder.iterdir(), format_1_plan(folder))
-        if path
-    }
-    _move(Path(config.output), moves, "a band store of another band or layout")
+def create_store(config: Config, store: Selection) -> None:
+    """Write the store's manifest, after setting aside a store that cannot serve."""
+    if store.anew and (old := read_store(store.folder)) and old.manifest.key != store.manifest.key:
+        paths = filter(None, [*store.folder.iterdir(), format_1_plan(store.folder)])
+        moves = {path: Path("store", path.name) for path in paths}
+        _move(Path(config.output), moves, "a band store of another band or layout")
+    write_manifest(store.folder, store.manifest)
 
 
 def superseded(output: str | Path) -> dict[Path, str]:

@@ -62,31 +62,25 @@ class ChunkReader:
         for file in self._open.values():
             file.close()
 
-    def _file(self, path: str, origin: bytes, origin_at: int) -> FileIO:
-        if path not in self._open:
-            try:
-                file = FileIO(path)
-            except FileNotFoundError:
-                raise UserError(f"{path} is missing. `ulbdm run` makes it again.") from None
-            if os.pread(file.fileno(), len(origin), origin_at) != origin:
-                file.close()
-                raise UserError(f"{path} is not the file that was indexed. Delete it; run again.")
-            if self._open and not _may_keep_open(file.fileno()):
-                self._open.popitem()[1].close()
-            self._open[path] = file
-        return self._open[path]
-
     def read(self, path: str, origin: bytes, offsets: Array, count: int, rows: range) -> Array:
         """Those rows, of `count` segments each. `offsets` are those of `PLACES`, in bytes."""
         origin_at, bins_at, sums_at = offsets.tolist()
-        file = self._file(path, origin, origin_at).fileno()
+        if (file := self._open.pop(path, None)) is None:
+            if not Path(path).exists():
+                raise UserError(f"{path} is missing. `ulbdm run` makes it again.")
+            file = FileIO(path)
+            if os.pread(file.fileno(), len(origin), origin_at) != origin:
+                raise UserError(f"{path} is not the file that was indexed. Delete it; run again.")
         bins = np.empty((len(rows), count), _BIN)
-        size = os.preadv(file, [bins.data], bins_at + rows.start * count * _BIN.itemsize)
+        size = os.preadv(file.fileno(), [bins.data], bins_at + rows.start * count * _BIN.itemsize)
         sums = _checksums(bins).tobytes()
-        stored = os.pread(file, len(sums), sums_at + rows.start // CHECKED * 8)
+        stored = os.pread(file.fileno(), len(sums), sums_at + rows.start // CHECKED * 8)
         if size < bins.nbytes or sums != stored:
-            self._open.pop(path).close()
             raise UserError(f"{path} is damaged. Delete it, and `ulbdm run` makes it again.")
+        if _may_keep_open(file.fileno()):
+            self._open[path] = file
+        else:
+            file.close()
         return bins
 
 

@@ -8,7 +8,7 @@ Stored times that a search does not want are cut as it reads, and change no file
 import os
 import re
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
@@ -34,29 +34,16 @@ class Recipe:
 
 
 @dataclass(frozen=True)
-class Chunk:
-    """A chunk that a search reads. It is `makeable` if its strain is at hand."""
-
-    name: str
-    channel: str
-    segments: list[int]
-    origin: str
-    version: int
-    makeable: bool
-
-    def path(self, folder: Path) -> Path:
-        """Its file in a store."""
-        return folder / f"{self.name}.h5"
-
-
-@dataclass(frozen=True)
 class Choice:
-    """A channel as it is searched: the sum of its `chunks`, less the GPS times in `cuts`."""
+    """A channel as it is searched: the sum of its `chunks`, less the GPS times in `cuts`.
+
+    There are `recipes` for the chunks whose strain is at hand.
+    """
 
     channel: Inventory
-    chunks: list[Chunk]
+    chunks: list[Record]
     cuts: Intervals
-    recipes: dict[str, Recipe] = field(default_factory=dict)
+    recipes: dict[str, Recipe]
 
 
 def _beyond(times: Iterable[tuple[float, float]], others: Intervals) -> Intervals:
@@ -135,7 +122,7 @@ class _Chooser:
                 "but the store is read-only. Leave out `files` or narrow `time` to search what it "
                 f"holds. {self.store.describe()}"
             )
-        files, keys = source_files(strain), self.supply.keys
+        files, keys = source_files(strain), self.supply.keys_of(strain)
         sources = [file.identity for file in files], strain.live, strain.kind, keys["quantity"]
         origin = fingerprint(version, manifest.key, strain.channel, segments, sources)
         label = re.sub(r"[^A-Za-z0-9]+", "-", strain.channel)[:32]
@@ -209,8 +196,5 @@ def choose_chunks(
     if not (live := subtract(held, cuts)):
         raise UserError(f"The store has no whole segment of {channel.channel}. {store.describe()}")
     left_out = channel.left_out | ({"not in the store": duration(lacking)} if lacking else {})
-    chunks = [
-        Chunk(r.name, channel.channel, r.segments, r.origin, r.version, r.name in recipes)
-        for r in sorted(used, key=lambda record: (record.segments[0], record.name))
-    ]
+    chunks = sorted(used, key=lambda record: (record.segments[0], record.name))
     return Choice(replace(channel, live=live, left_out=left_out), chunks, cuts, recipes)

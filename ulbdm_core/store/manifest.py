@@ -90,6 +90,10 @@ class Record:
         """The GPS times that it was made from, which reach a little beyond its segments."""
         return self.channel.live
 
+    def path(self, folder: Path) -> Path:
+        """The chunk's file in a store."""
+        return folder / f"{self.name}.h5"
+
     def save(self, folder: Path) -> None:
         """Write the record into a store."""
         write_json(folder / f"{self.name}.json", vars(self) | {"channel": self.channel.to_json()})

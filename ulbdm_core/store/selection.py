@@ -8,9 +8,9 @@ from ulbdm_core.config.root import Config
 from ulbdm_core.errors import UserError
 from ulbdm_core.files import fingerprint
 from ulbdm_core.store import condition
-from ulbdm_core.store.chunks import Choice, Chunk, Recipe, choose_chunks
+from ulbdm_core.store.chunks import Choice, Recipe, choose_chunks
 from ulbdm_core.store.layout import Layout
-from ulbdm_core.store.manifest import Manifest, Store, read_store
+from ulbdm_core.store.manifest import Manifest, Record, Store, read_store
 from ulbdm_core.store.supply import Supply, find_supply
 from ulbdm_core.strain.inventory import Inventory
 
@@ -19,12 +19,14 @@ from ulbdm_core.strain.inventory import Inventory
 class Selection:
     """The chunks of each channel, from the store in `folder`.
 
-    If `anew`, what is in that folder now must make way. `doubts` are for the report.
+    `makeable` names the chunks whose strain is at hand. If `anew`, what is in the folder now must
+    make way. `doubts` are for the report.
     """
 
     folder: Path
     manifest: Manifest
     choices: dict[str, Choice]
+    makeable: frozenset[str] = frozenset()
     anew: bool = False
     doubts: tuple[tuple[str, str], ...] = ()
 
@@ -34,7 +36,7 @@ class Selection:
         return {name: choice.channel for name, choice in self.choices.items()}
 
     @property
-    def chunks(self) -> list[Chunk]:
+    def chunks(self) -> list[Record]:
         """The chunks of all channels."""
         return [chunk for choice in self.choices.values() for chunk in choice.chunks]
 
@@ -50,9 +52,13 @@ class Selection:
             [([each.origin for each in c.chunks], c.cuts) for c in self.choices.values()]
         )
 
-    def without_recipes(self) -> "Selection":
+    def brief(self) -> "Selection":
         """For a job, which should not load the list of all input files."""
-        return replace(self, choices={n: replace(c, recipes={}) for n, c in self.choices.items()})
+        choices = {
+            name: replace(c, recipes={}, chunks=[replace(r, files=[], keys={}) for r in c.chunks])
+            for name, c in self.choices.items()
+        }
+        return replace(self, choices=choices)
 
 
 def _misfit(config: Config, manifest: Manifest, channels: list[Inventory]) -> str | None:
@@ -114,4 +120,5 @@ def select(config: Config, lay_out: Callable[[list[Inventory]], Layout]) -> Sele
         size = store.manifest.layout.chunk_size(supply.channel, config.conditioning.chunk_duration)
         choices[name] = choose_chunks(store, supply, window, shared, size)
         doubts += [(name, doubt) for doubt in _doubts(config, name, supply, choices[name])]
-    return Selection(folder, store.manifest, choices, anew, tuple(doubts))
+    makeable = frozenset(name for choice in choices.values() for name in choice.recipes)
+    return Selection(folder, store.manifest, choices, makeable, anew, tuple(doubts))

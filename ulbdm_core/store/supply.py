@@ -6,6 +6,7 @@ Strain that has vanished since it was conditioned is no change: the store stands
 import os
 from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -35,6 +36,22 @@ class Supply:
     stored_only: Intervals
     keys: dict[str, Any]
 
+    @cached_property
+    def _entries(self) -> tuple[dict[str, str], list[str]]:
+        """Of `files`: the entries that are strain files, by their paths, and the others."""
+        paths = {_absolute(each): each for each in _patterns(self.keys["files"])}
+        files = self.strain.files if self.strain else {}
+        return paths, sorted(paths[path] for path in paths.keys() - files.keys())
+
+    def keys_of(self, part: Inventory) -> dict[str, Any]:
+        """`keys` for the record of a chunk, less the entries of `files` that it has no use for."""
+        paths, others = self._entries
+        return self.keys | {"files": [*others, *(paths[p] for p in part.files if p in paths)]}
+
+
+def _absolute(pattern: str) -> str:
+    return str(Path(os.path.expanduser(pattern)).absolute())  # noqa: PTH111
+
 
 def _patterns(files: str | list[str] | None) -> set[str]:
     return {files} if isinstance(files, str) else set(files or [])
@@ -45,7 +62,7 @@ def _vanished(record: Record, patterns: set[str]) -> list[SourceFile]:
     gone = [file for file in record.files if not os.path.exists(file.path)]  # noqa: PTH110
     if _patterns(record.keys.get("files")) <= patterns:
         return gone
-    whole = {os.path.abspath(os.path.expanduser(each)) for each in patterns}  # noqa: PTH100, PTH111
+    whole = list(map(_absolute, patterns)) if gone else []
     return [file for file in gone if any(fnmatchcase(file.path, each) for each in whole)]
 
 

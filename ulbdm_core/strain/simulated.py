@@ -14,7 +14,7 @@ from ulbdm_core.arrays import Array
 from ulbdm_core.config.root import Config
 from ulbdm_core.config.setup import detector_of, halo_of, noise_curve
 from ulbdm_core.config.simulation import SimulationConfig
-from ulbdm_core.errors import UserError
+from ulbdm_core.errors import BusyFileError, UserError
 from ulbdm_core.files import create_hdf5, fingerprint, open_hdf5, stamp
 from ulbdm_core.physics.models import find_model
 from ulbdm_core.physics.signal import Signal
@@ -46,6 +46,8 @@ def simulated_paths(config: Config) -> dict[str, Path]:
             try:
                 with open_hdf5(path, _KIND):
                     pass
+            except BusyFileError:
+                raise
             except UserError:
                 raise UserError(
                     f"channels.{name}.files: {path} exists and is not a simulation by ulbdm, so "
@@ -193,11 +195,8 @@ def _origin(config: Config, curves: dict[str, NoiseCurve]) -> str:
 
 
 def _is_of(path: Path, origin: str) -> bool:
-    try:
-        with open_hdf5(path, _KIND, origin):
-            return True
-    except UserError:
-        return False
+    with open_hdf5(path, _KIND) as file:
+        return bool(file.attrs["origin"] == origin)
 
 
 def simulate_dataset(config: Config) -> None:
@@ -209,7 +208,7 @@ def simulate_dataset(config: Config) -> None:
     _check(config, simulation)
     curves = {name: _noise_curve(config, simulation, name) for name in paths}
     origin = _origin(config, curves)
-    if all(_is_of(path, origin) for path in paths.values()):
+    if all(path.exists() and _is_of(path, origin) for path in paths.values()):
         return
     print(f"Simulating {', '.join(map(str, paths.values()))}", file=sys.stderr)
     signals = _draw_signals(config, simulation)

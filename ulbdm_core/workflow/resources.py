@@ -2,7 +2,6 @@
 
 import math
 import shlex
-import shutil
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -10,10 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from ulbdm_core.bands.cost import Cost, band_cost
-from ulbdm_core.bands.jobs import band_tasks
 from ulbdm_core.bands.plan import Plan
 from ulbdm_core.config.compute import ComputeConfig
-from ulbdm_core.errors import UserError
 from ulbdm_core.workflow.slurm import uses_slurm
 
 SNAKEMAKE_MB = 400  # on a node, two Snakemake processes wait round each job
@@ -33,9 +30,8 @@ def memory_mb(cost: Cost, workers: int, attempt: int) -> int:
 
 def runtime_minutes(cost: Cost, workers: int, attempt: int) -> int:
     """The time limit, which doubles with each attempt."""
-    return math.ceil(
-        2 ** (attempt - 1) * (START_MINUTES + TIME_MARGIN * cost.seconds / 60 / workers)
-    )
+    minutes = START_MINUTES + TIME_MARGIN * cost.seconds / 60 / workers
+    return math.ceil(2 ** (attempt - 1) * minutes)
 
 
 def band_workers(compute: ComputeConfig, cost: Cost, tasks: int, cores: int | None) -> int:
@@ -84,7 +80,7 @@ class BandJobs:
             cores = self.workflow.resource_settings.cores or 1
             if self.compute.backend != "mpi":  # side by side, bands need no Dask
                 cores //= len(self.plan.bands)
-        tasks = band_tasks(self.plan, int(wildcards.number))
+        tasks = len(range(*self.plan.bands[int(wildcards.number)].subbands))
         return band_workers(self.compute, self._cost(wildcards), tasks, cores)
 
     def _tasks(self, wildcards: Any) -> int | None:
@@ -111,32 +107,20 @@ class BandJobs:
             "mpi": lambda wildcards: self._tasks(wildcards) and self._mpi_launcher,
         }
 
-    def workers_given(self, wildcards: Any, threads: int, resources: Any) -> int:
-        """The workers that a job has, which Snakemake's options may have changed."""
-        return int(resources.tasks) if resources.get("mpi") else threads
-
     @property
     def _mpi_launcher(self) -> str:
         own = Path(sys.executable).with_name("mpiexec")  # the environment need not be on PATH
         mpiexec = shlex.quote(str(own)) if own.exists() else "mpiexec"
         return self.compute.mpi_launcher or ("srun --mpi=pmi2" if self._as_tasks else mpiexec)
 
+    def workers(self, wildcards: Any, threads: int, resources: Any) -> int:
+        """The workers that a job has, which Snakemake's options may have changed."""
+        return int(resources.tasks) if resources.get("mpi") else threads
+
     def launcher(self, wildcards: Any, threads: int, resources: Any) -> str:
         """What stands before the command of a job with several ranks."""
-        ranks = self.workers_given(wildcards, threads, resources)
+        ranks = self.workers(wildcards, threads, resources)
         if self.compute.backend != "mpi" or ranks == 1:
             return ""
         # Without the variable, srun lets the other ranks wait for one that has died.
         return f"SLURM_KILL_BAD_EXIT=1 {resources.get('mpi') or self._mpi_launcher} -n {ranks}"
-
-    def require_launcher(self) -> None:
-        """Refuse an MPI launcher that is not there."""
-        try:
-            program = shlex.split(self._mpi_launcher)[0]
-        except (ValueError, IndexError):
-            program = self._mpi_launcher
-        if self.compute.backend == "mpi" and not shutil.which(program):
-            raise UserError(
-                f"`compute.backend` is mpi, but the launcher {program} is not found. Load your "
-                "site's MPI module, run `pip install mpich`, or set `compute.mpi_launcher`."
-            )

@@ -1,5 +1,7 @@
 # One job for each band, with its sub-bands spread over the backend's workers.
 
+bands = BandJobs(workflow, COMPUTE, search.plan)
+
 
 rule begin_search:
     """Record new settings or data, and set aside the results of the earlier ones."""
@@ -8,10 +10,8 @@ rule begin_search:
     log:
         OUT / "logs/begin_search.log",
     localrule: True
-    params:
-        command=search.command("begin.py"),
     shell:
-        logged("{params.command} search")
+        script("begin.py search")
 
 
 rule search_band:
@@ -28,8 +28,7 @@ rule search_band:
         **bands.resources(),
     params:
         origin=search.plan.origin,
+        workers=bands.workers,
         launcher=bands.launcher,
-        command=search.command("search_band.py"),
-        workers=bands.workers_given,
     shell:
-        logged("{params.launcher} {params.command} {wildcards.number} {params.workers}")
+        script("search_band.py {wildcards.number} {params.workers}", "{params.launcher}")

@@ -10,10 +10,8 @@ rule begin_injections:
     log:
         OUT / "logs/begin_injections.log",
     localrule: True
-    params:
-        command=search.command("begin.py"),
     shell:
-        logged("{params.command} injections")
+        script("begin.py injections")
 
 
 rule inject:
@@ -29,20 +27,17 @@ rule inject:
         **request(COMPUTE, lambda wildcards: search.injection_jobs[int(wildcards.number)].cost),
     params:
         settings=search.settings["injections"].stem,
-        command=search.command("inject.py"),
     shell:
-        logged("{params.command} {wildcards.number}")
+        script("inject.py {wildcards.number}")
 
 
 rule gather_injections:
     input:
-        search.paths("parts"),
+        list(search.files["parts"]),
     output:
         of_models(INJECTION_FILES),
     log:
         OUT / "logs/injections.log",
     localrule: True
-    params:
-        command=search.command("gather_injections.py"),
     shell:
-        logged("{params.command}")
+        script("gather_injections.py")

@@ -10,7 +10,7 @@ if search.config.injections:
 
 rule gather_bands:
     input:
-        search.paths("bands"),
+        list(search.files["bands"]),
     output:
         of_models(RESULT_FILES),
     log:
@@ -20,15 +20,13 @@ rule gather_bands:
     localrule: SMALL
     resources:
         **request(COMPUTE, lambda wildcards: GATHER),
-    params:
-        command=search.command("gather.py"),
     shell:
-        logged("{params.command}")
+        script("gather.py")
 
 
 rule write_report:
     input:
-        search.paths("results"),
+        list(search.files["results"]),
         CAMPAIGN,
     output:
         OUT / "report.html",
@@ -42,9 +40,8 @@ rule write_report:
         **request(COMPUTE, lambda wildcards: GATHER),
     params:
         settings=search.settings["report"].stem,
-        command=search.command("report.py"),
     shell:
-        logged("{params.command}")
+        script("report.py")
 
 
 rule partial:
@@ -52,7 +49,5 @@ rule partial:
     log:
         OUT / "logs/partial.log",
     localrule: True
-    params:
-        command=search.command("partial.py"),
     shell:
-        logged("{params.command}")
+        script("partial.py")

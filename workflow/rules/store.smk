@@ -1,48 +1,42 @@
 # Strain to the band store. One index stands between the many chunks and the many bands.
 # Other searches may be reading the store, so `update` leaves a file there until its successor is.
 
-CHUNKS = {chunk.name: chunk for chunk in search.store.chunks}
+CHUNKS = {chunk.name: chunk for chunk in STORE.chunks}
 
 
 rule create_store:
     output:
-        update(search.store.manifest.path(search.store.folder)),
+        update(STORE.manifest.path(STORE.folder)),
     log:
         OUT / "logs/store.log",
     localrule: True
-    params:
-        command=search.command("create_store.py"),
     shell:
-        logged("{params.command}")
+        script("create_store.py")
 
 
 rule condition:
     input:
         ancient(rules.create_store.output[0]),
     output:
-        update(search.store.folder / "{chunk}.h5"),
+        update(STORE.folder / "{chunk}.h5"),
     log:
         OUT / "logs/{chunk}.log",
     benchmark:
         OUT / "logs/{chunk}.tsv"
     resources:
         **request(COMPUTE, lambda wildcards: chunk_cost(search.plan, CHUNKS[wildcards.chunk])),
-    params:
-        command=search.command("condition.py"),
     shell:
-        logged("{params.command} {wildcards.chunk}")
+        script("condition.py {wildcards.chunk}")
 
 
 rule index_store:
     input:
         search.settings["search"],
-        search.paths("chunks"),
+        list(search.files["chunks"]),
     output:
         index_path(OUT),
     log:
         OUT / "logs/index.log",
     localrule: True
-    params:
-        command=search.command("index_store.py"),
     shell:
-        logged("{params.command}")
+        script("index_store.py")

@@ -1,7 +1,9 @@
 """Set aside the results that the settings no longer describe, and record those of one stage."""
 
-from ulbdm_core.progress.stages import begin
+import sys
+
+from ulbdm_core.progress.products import Products
 from ulbdm_core.workflow.job import open_job
 
-with open_job("config") as job:
-    begin(job.config, job.plan, job.name)
+with open_job("config") as (config, plan):
+    Products(config, plan).begin(sys.argv[1])

@@ -1,7 +1,7 @@
 """Fix the layout of a new band store."""
 
-from ulbdm_core.progress.stages import create_store
+from ulbdm_core.results.superseded import create_store
 from ulbdm_core.workflow.job import open_job
 
-with open_job() as job:
-    create_store(job.config, job.plan)
+with open_job() as (config, plan):
+    create_store(config, plan.store)

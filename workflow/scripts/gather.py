@@ -3,5 +3,5 @@
 from ulbdm_core.results.gather import gather
 from ulbdm_core.workflow.job import open_job
 
-with open_job("config") as job:
-    gather(job.config, job.plan)
+with open_job("config") as (config, plan):
+    gather(config, plan)

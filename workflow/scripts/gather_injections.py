@@ -3,5 +3,5 @@
 from ulbdm_core.injections.jobs import gather_injections
 from ulbdm_core.workflow.job import open_job
 
-with open_job() as job:
-    gather_injections(job.config, job.plan)
+with open_job() as (config, plan):
+    gather_injections(config, plan)

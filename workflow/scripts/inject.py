@@ -1,7 +1,10 @@
 """Some batches of injections, from the store to their file."""
 
-from ulbdm_core.injections.jobs import inject
-from ulbdm_core.workflow.job import open_job, with_progress
+import sys
 
-with open_job() as job:
-    inject(job.config, job.plan, int(job.name), with_progress(map, f"injections {job.name}"))
+from ulbdm_core.injections.jobs import inject
+from ulbdm_core.progress.job_log import with_progress
+from ulbdm_core.workflow.job import open_job
+
+with open_job() as (config, plan):
+    inject(config, plan, int(sys.argv[1]), with_progress(map, f"injections {sys.argv[1]}"))

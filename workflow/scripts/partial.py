@@ -4,6 +4,6 @@ from ulbdm_core.report.page import write_report
 from ulbdm_core.results.gather import gather
 from ulbdm_core.workflow.job import open_job
 
-with open_job("config") as job:
-    gather(job.config, job.plan, partial=True)
-    write_report(job.config, job.plan)
+with open_job("config") as (config, plan):
+    gather(config, plan, partial=True)
+    write_report(config, plan)
