@@ -11,9 +11,9 @@ from ulbdm_core.physics.halo import coherence_time, standard_halo
 from ulbdm_core.physics.line import line_of
 from ulbdm_core.physics.models import MODELS
 from ulbdm_core.physics.signal import Signal
+from ulbdm_core.search.subband_data import Cutout
 from ulbdm_core.simulate import noise
 from ulbdm_core.simulate.waves import plane_waves
-from ulbdm_core.statistic.cutout import Cutout
 
 START = 1.24e9
 

@@ -6,9 +6,8 @@ import pytest
 import ulbdm_core as ulbdm
 from ulbdm_core.physics.detectors import SIDEREAL_DAY
 from ulbdm_core.physics.line import line_of
-from ulbdm_core.statistic import modes
 from ulbdm_core.statistic.traces import Exposure
-from ulbdm_core.statistic.zone import Zone
+from ulbdm_core.statistic.zone import _PROBED_MODES, Zone
 
 RATE = 2 * np.pi / SIDEREAL_DAY
 
@@ -39,7 +38,7 @@ def test_blocks_of_a_run_give_the_skewness_of_the_whole(monkeypatch):
     exposure = Exposure(seconds, step / 2, step, RATE, line.reach / 1500)
     zone = Zone(signal, exposure, 0.0, np.full(2, 1e-46), 1500, 1500)
     values, counts = zone.spectrum(1500)
-    assert (counts @ values) ** 2 > 4 * modes._PROBED_MODES
-    monkeypatch.setattr(modes, "_PROBED_MODES", 1e9)
+    assert (counts @ values) ** 2 > 4 * _PROBED_MODES
+    monkeypatch.setattr("ulbdm_core.statistic.zone._PROBED_MODES", 1e9)
     all_values, all_counts = zone.spectrum(1500)
     assert counts @ values**3 == pytest.approx(all_counts @ all_values**3, rel=0.05)

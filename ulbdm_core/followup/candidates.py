@@ -9,10 +9,9 @@ import numpy as np
 from ulbdm_core.arrays import Array
 from ulbdm_core.followup.clusters import absorb_leakage, find_clusters
 from ulbdm_core.followup.context import Context
-from ulbdm_core.followup.covariance import autocorrelation
 from ulbdm_core.followup.evidence import Evidence, gather_evidence
 from ulbdm_core.followup.figures import Parts, panel, split_snr
-from ulbdm_core.followup.leakage import Leakage, leakage_of
+from ulbdm_core.followup.leakage import leakage_of
 from ulbdm_core.followup.vetoes import SCREENS, VETOES, Peak, margin
 from ulbdm_core.physics.units import PLANCK
 
@@ -66,25 +65,10 @@ def _examine(row: Row, threshold: float, context: Context) -> list[str]:
     return [verdict.reason for verdict in verdicts.values() if verdict.reason]
 
 
-def _conclude(row: Row, reasons: list[str]) -> None:
-    if reasons:
-        row.update(status="vetoed", reason="; ".join(dict.fromkeys(reasons)))
-    elif not row["followed_up"]:
-        reason = "not followed up: louder candidates used up search.max_follow_ups"
-        row.update(status="survived", reason=reason)
-    elif row["untested"]:
-        row.update(status="survived", reason=f"no veto; could not test {row['untested']}")
-    else:
-        row.update(status="survived", reason="passed every test")
-
-
-def _leakage(context: Context, peaks: Array) -> Leakage:
-    frequency = float(peaks[0])
-    gains = autocorrelation(context.signal, frequency, np.zeros(1))[:, 0].real
-    resolution = max(context.line.extent(frequency) / 3, 2 / context.span)
-    # Reaching the far peaks costs more than a follow-up, and matters only if gaps are periodic.
-    reach = float(np.ptp(peaks)) if context.max_follow_ups else 0.0
-    return leakage_of(context.wide_cut(frequency, reach), gains / gains.max(), resolution)
+def _why_survived(row: Row) -> str:
+    if not row["followed_up"]:
+        return "not followed up: louder candidates used up search.max_follow_ups"
+    return f"no veto; could not test {row['untested']}" if row["untested"] else "passed every test"
 
 
 def follow_up(columns: dict[str, Array], context: Context) -> list[Row]:
@@ -99,7 +83,7 @@ def follow_up(columns: dict[str, Array], context: Context) -> list[Row]:
     clusters = find_clusters(snr, threshold, masses)
     widest = 3 * separation
     if len(clusters) > 1 or clusters[0].width * step > widest:
-        leakage = _leakage(context, frequency[[cluster.peak for cluster in clusters]])
+        leakage = leakage_of(context, frequency[[cluster.peak for cluster in clusters]])
         clusters = absorb_leakage(clusters, snr, frequency, leakage, masses)
         widest = max(widest, separation + 1.5 * leakage.width(0.1))
 
@@ -131,7 +115,8 @@ def follow_up(columns: dict[str, Array], context: Context) -> list[Row]:
     for row, reasons, cluster in waiting[: context.max_follow_ups]:
         reasons += _examine(row, float(threshold[cluster.peak]), context)
     for row, reasons, _ in screened:
-        _conclude(row, reasons)
+        row["status"] = "vetoed" if reasons else "survived"
+        row["reason"] = "; ".join(dict.fromkeys(reasons)) or _why_survived(row)
     return sorted((row for row, _, _ in screened), key=lambda row: row["frequency"])
 
 

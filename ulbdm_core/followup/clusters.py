@@ -1,11 +1,12 @@
 """From masses above threshold to one cluster for each peak of the SNR."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from ulbdm_core.arrays import Array
+from ulbdm_core.followup.leakage import Leakage
 
 _LEAKAGE_MARGIN = 3.0  # side peaks scatter about their expected height
 _SOURCES = 256  # the loudest clusters, whose leakage is counted
@@ -74,11 +75,7 @@ def find_clusters(snr: Array, threshold: Array, separation: int) -> list[Cluster
 
 
 def absorb_leakage(
-    clusters: list[Cluster],
-    snr: Array,
-    frequency: Array,
-    leakage: Callable[[Array], Array],
-    separation: int,
+    clusters: list[Cluster], snr: Array, frequency: Array, leakage: Leakage, separation: int
 ) -> list[Cluster]:
     """Join side peaks to the cluster that they leak from, or name it if they stand apart."""
     peaks = np.array([cluster.peak for cluster in clusters[:_SOURCES]])

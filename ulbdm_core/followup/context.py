@@ -9,7 +9,7 @@ import numpy as np
 from ulbdm_core.arrays import Array
 from ulbdm_core.physics.line import Line, line_of
 from ulbdm_core.physics.signal import Signal
-from ulbdm_core.statistic.cutout import Cutout
+from ulbdm_core.search.subband_data import Cutout
 from ulbdm_core.tables.lines import KnownLine
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from ulbdm_core.arrays import Array
 from ulbdm_core.physics.detectors import SIDEREAL_DAY, sidereal_angle
 from ulbdm_core.physics.signal import Signal
-from ulbdm_core.statistic.cutout import Cutout
+from ulbdm_core.search.subband_data import Cutout
 
 _RATE = 2 * np.pi / SIDEREAL_DAY
 _HARMONICS = np.arange(-2, 3)

@@ -10,25 +10,10 @@ from ulbdm_core.followup import covariance, tones
 from ulbdm_core.followup.context import Context
 from ulbdm_core.followup.leakage import without_neighbours
 from ulbdm_core.followup.likelihood import Fit, Modes, diagonalise, fit, reshaped
-from ulbdm_core.statistic.cutout import Cutout
+from ulbdm_core.search.subband_data import Cutout
 
 _EXPONENTS = (0.1, 0.4, 2.5, 8.0)  # two lines wider than a signal's, and two narrower
 _SHAPE_PRICE = 2.0  # in ln L, for the choice among them
-
-
-@dataclass(frozen=True)
-class Artefacts:
-    """ln L against noise of each kind of artefact in one channel."""
-
-    steady: float
-    wandering: float
-    signal_shaped: float
-    other_shape: float
-
-    @property
-    def best(self) -> float:
-        """ln L of the likeliest kind."""
-        return max(self.steady, self.wandering, self.signal_shaped, self.other_shape)
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,7 +103,7 @@ class Evidence:
             fits[rival.model.name] = fit(modes, self._shifts, self.kept)
         return fits
 
-    def _artefacts(self, i: int) -> Artefacts:
+    def _artefacts(self, i: int) -> dict[str, float]:
         data, weights = self.cutout.data[i], self.cutout.weights[i]
         live = self.blocks.weights[:, :, i].any(axis=1)
         covariances = self.covariances[:, :, i, :, i][live]
@@ -130,11 +115,13 @@ class Evidence:
         steady = tones.steady(data, weights) if length >= len(data) else 0.0
         hopping = tones.wandering(data, weights, min(length, len(data) // 3))
         wandering = max(hopping, tones.tracked(data, weights, length // 16))
-        return Artefacts(steady, wandering, own.log_ratio, max(others) - _SHAPE_PRICE)
+        kinds = {"steady": steady, "wandering": wandering, "signal_shaped": own.log_ratio}
+        kinds["other_shape"] = max(others) - _SHAPE_PRICE
+        return kinds | {"best": max(kinds.values())}
 
     @cached_property
-    def artefacts(self) -> dict[str, Artefacts]:
-        """How well each kind of artefact explains each channel that has data."""
+    def artefacts(self) -> dict[str, dict[str, float]]:
+        """In each channel with data, ln L against noise of each kind of artefact and the "best"."""
         return {name: self._artefacts(i) for name, i in self.channels.items()}
 
 

@@ -1,14 +1,15 @@
 """How gaps spread a peak over frequency, and how to get a loud neighbour out of a cutout."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 from scipy import fft, ndimage
 
 from ulbdm_core.arrays import Array
+from ulbdm_core.followup.context import Context
+from ulbdm_core.followup.covariance import autocorrelation
 from ulbdm_core.followup.tones import loudest_tone, periodogram
-from ulbdm_core.statistic.cutout import Cutout
+from ulbdm_core.search.subband_data import Cutout
 
 _LOUD = 30.0  # times the noise, in one Fourier bin
 _MOST_NEIGHBOURS = 6
@@ -20,29 +21,34 @@ class Leakage:
 
     offsets: Array
     shares: Array
-
-    @cached_property
-    def _far(self) -> float:
-        return float(np.mean((self.shares * self.offsets**2)[len(self.offsets) // 2 :]))
+    far: float  # Hz^2: share * offset^2 in the table's outer half
 
     def __call__(self, offsets: Array) -> Array:
         """Beyond the table, the edges of stretches give an inverse square."""
         size, end = np.abs(offsets), self.offsets[-1]
         inside = np.interp(size, self.offsets, self.shares)
-        return np.where(size > end, self._far / np.maximum(size, end) ** 2, inside)
+        return np.where(size > end, self.far / np.maximum(size, end) ** 2, inside)
 
     def width(self, share: float) -> float:
         """The Hz, on both sides together, in which the leakage exceeds `share`."""
         return float(2 * self.offsets[1] * np.count_nonzero(self.shares > share))
 
 
-def leakage_of(cutout: Cutout, gains: Array, resolution: float) -> Leakage:
-    """From the spectrum of the weights, for channels whose signal powers are as `gains`."""
+def leakage_of(context: Context, peaks: Array) -> Leakage:
+    """That of the first of the `peaks` (Hz), from the spectrum of the channels' weights."""
+    frequency = float(peaks[0])
+    gains = autocorrelation(context.signal, frequency, np.zeros(1))[:, 0].real
+    resolution = max(context.line.extent(frequency) / 3, 2 / context.span)
+    # Reaching the far peaks costs more than a follow-up, and matters only if gaps are periodic.
+    cutout = context.wide_cut(frequency, float(np.ptp(peaks)) if context.max_follow_ups else 0.0)
     size = fft.next_fast_len(2 * len(cutout.times), real=True)
-    window = gains @ np.abs(fft.rfft(cutout.weights / cutout.weights.max(), size)) ** 2
+    window = (gains / gains.max()) @ np.abs(
+        fft.rfft(cutout.weights / cutout.weights.max(), size)
+    ) ** 2
     bins = 2 * round(resolution * size * cutout.step / 2) + 1
     shares = ndimage.uniform_filter1d(window, bins, mode="mirror")
-    return Leakage(np.arange(len(shares)) / (size * cutout.step), shares / shares[0])
+    offsets, shares = np.arange(len(shares)) / (size * cutout.step), shares / shares[0]
+    return Leakage(offsets, shares, float(np.mean((shares * offsets**2)[len(offsets) // 2 :])))
 
 
 def _tracked(data: Array, weights: Array, samples: float) -> Array:

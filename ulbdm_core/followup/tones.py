@@ -9,7 +9,7 @@ import itertools
 import math
 
 import numpy as np
-from scipy import fft, special
+from scipy import fft, linalg, special
 
 from ulbdm_core.arrays import Array
 
@@ -139,8 +139,7 @@ def _diffusion(variance: float) -> Array:
     """Transition probabilities of a random walk on the ring of states."""
     decay = np.exp(variance * (np.cos(2 * np.pi * fft.rfftfreq(_STATES)) - 1))
     row = np.maximum(fft.irfft(decay), 1e-9)
-    index = np.arange(_STATES)
-    return np.asarray(row[index[:, None] - index] / row.sum(), np.float32)
+    return np.asarray(linalg.circulant(row) / row.sum(), np.float32)
 
 
 def _forward(data: Array, weights: Array, excess: float) -> Array:
@@ -177,7 +176,10 @@ def tracked(data: Array, weights: Array, longest: int) -> float:
     for factor in (3**n for n in range(12) if 3**n <= longest and len(data) >= 24 * 3**n):
         if len(data) > _MOST_SAMPLES * factor:
             continue
-        centre = _centre(data, max(factor, 2))
+        # Centre on the frequency, in radians per sample, at which such sums hold most power.
+        size = max(factor, 2)
+        spectra = fft.fft(data[: len(data) // size * size].reshape(-1, size), 8 * size)
+        centre = 2 * np.pi * np.argmax(np.sum(np.abs(spectra) ** 2, axis=0)) / (8 * size)
         edges = np.arange(0, len(data), factor)
         sums = np.add.reduceat(data * np.exp(-1j * centre * np.arange(len(data))), edges)
         totals = np.add.reduceat(weights, edges)
@@ -186,10 +188,3 @@ def tracked(data: Array, weights: Array, longest: int) -> float:
         if 0.2 < excess * factor < 30:
             trials += list(_forward(sums, totals, excess).ravel() - math.log(factor))
     return float(np.logaddexp.reduce(trials) - math.log(len(trials))) if trials else 0.0
-
-
-def _centre(data: Array, factor: int) -> float:
-    """The frequency, in radians per sample, at which sums of `factor` samples hold most power."""
-    blocks = data[: len(data) // factor * factor].reshape(-1, factor)
-    power = np.sum(np.abs(fft.fft(blocks, 8 * factor)) ** 2, axis=0)
-    return float(2 * np.pi * np.argmax(power) / len(power))

@@ -97,22 +97,19 @@ def _if_short(evidence: Evidence, test: str) -> str | None:
 
 def _in_all_channels(evidence: Evidence, kind: str) -> float:
     """ln L of that kind of artefact in whichever channels show one."""
-    ratios = sorted(getattr(found, kind) for found in evidence.artefacts.values())
+    ratios = sorted(found[kind] for found in evidence.artefacts.values())
     return float(ratios[-1] + sum(max(ratio - _SECOND_LINE, 0) for ratio in ratios[:-1]))
-
-
-def _before_subtraction(evidence: Evidence) -> float:
-    """The SNR of the cutout with its neighbours in it."""
-    cutout = coarsened(evidence.wide, round(evidence.cutout.step / evidence.wide.step))
-    return split_snr(replace(evidence, cutout=cutout)).total
 
 
 def _neighbour(evidence: Evidence, parts: Parts) -> Verdict:
     gone = parts.total < max(min(0.7 * evidence.threshold, 0.6 * evidence.snr), evidence.snr / 20)
-    # A cutout loses some SNR by itself, so it has to be the subtraction that took the peak away.
-    if not (evidence.neighbours and gone and parts.total < 0.6 * _before_subtraction(evidence)):
+    if not (evidence.neighbours and gone):
         return Verdict(parts.total)
-    return Verdict(parts.total, f"leakage of the louder peak at {evidence.neighbours[0]:.7f} Hz")
+    # A cutout loses some SNR by itself, so it has to be the subtraction that took the peak away.
+    with_neighbours = coarsened(evidence.wide, round(evidence.cutout.step / evidence.wide.step))
+    before = split_snr(replace(evidence, cutout=with_neighbours)).total
+    reason = f"leakage of the louder peak at {evidence.neighbours[0]:.7f} Hz"
+    return Verdict(parts.total, reason if parts.total < 0.6 * before else None)
 
 
 def _chance_so_unequal(quiet: Part, loud: Part) -> float:
@@ -147,15 +144,16 @@ def _channel_shares(evidence: Evidence, parts: Parts) -> Verdict:
 def _one_channel(evidence: Evidence, parts: Parts) -> Verdict:
     if len(evidence.channels) == 1:
         return Verdict(None, untested="agreement between channels (only one)")
-    name, found = max(evidence.artefacts.items(), key=lambda item: item[1].best)
+    best = {name: found["best"] for name, found in evidence.artefacts.items()}
+    name = max(best, key=best.__getitem__)
     # Where the others would hardly see a signal, their silence says nothing.
     elsewhere = [part for other, part in parts.channels.items() if other != name]
     if max(part.expected for part in [*elsewhere, *filter(None, [parts.cross])]) < 1:
         untested = f"agreement between channels (only {name} is sensitive)"
-        return Verdict(found.best, untested=untested)
-    if any(other.best > _MARGIN for other in evidence.artefacts.values() if other is not found):
-        return Verdict(found.best)
-    return _contest(evidence, found.best, f"only in {name}")
+        return Verdict(best[name], untested=untested)
+    if any(best[other] > _MARGIN for other in best if other != name):
+        return Verdict(best[name])
+    return _contest(evidence, best[name], f"only in {name}")
 
 
 def _independent(evidence: Evidence, parts: Parts) -> Verdict:
@@ -164,7 +162,7 @@ def _independent(evidence: Evidence, parts: Parts) -> Verdict:
     visible = parts.cross is not None and parts.cross.expected > 1
     untested = None if visible else "correlation between channels (little expected)"
     ratio = _in_all_channels(evidence, "best")
-    if sum(found.best > _SECOND_LINE for found in evidence.artefacts.values()) < 2:
+    if sum(found["best"] > _SECOND_LINE for found in evidence.artefacts.values()) < 2:
         return Verdict(ratio, untested=untested)
     return _contest(evidence, ratio, "independent lines in several channels", untested)
 

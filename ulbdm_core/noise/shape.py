@@ -71,10 +71,8 @@ def _lines(ratio: Array, dof: tuple[float, float], width: int) -> Array:
     narrow, wide = (special.gammainccinv(count, _OUTLIER) / count for count in dof)
     smooth = ndimage.uniform_filter1d(np.minimum(ratio, 10 * narrow), width)
     seeds = (ratio > narrow) | (smooth > wide)
-    labels, count = ndimage.label(seeds | (smooth > 1 + 1.5 / np.sqrt(dof[1])))
-    hit = np.zeros(count + 1, bool)
-    hit[labels[seeds]] = True
-    return np.asarray(hit[labels])
+    labels, _ = ndimage.label(seeds | (smooth > 1 + 1.5 / np.sqrt(dof[1])))
+    return np.isin(labels, labels[seeds])
 
 
 def _hold_across_lines(

@@ -190,8 +190,7 @@ def _particles(part: Particles, spin: int, orders: tuple[int, ...]) -> tuple[Arr
 @lru_cache(maxsize=32)
 def correlation(halo: Halo, spin: int, orders: tuple[int, ...]) -> Correlation:
     """The correlation of the components of terms with `orders` gradients, in that order."""
-    matrices: list[Array] = []
-    functions: list[Profiles] = []
+    matrices, functions = [], []
     for part in halo.components:
         if isinstance(part, Maxwellian):
             forms, profiles = _maxwellian(part, spin, orders)

@@ -20,6 +20,7 @@ from ulbdm_core.physics.line import line_of
 _TICK = 1e-6  # s; float64 holds a GPS time to a quarter of this
 Window: TypeAlias = str | Sequence[Any] | Array
 _POINTS = 4096  # at which a window is sampled
+_MIDDLES = (np.arange(_POINTS) + 0.5) / _POINTS
 _PER_BIN = 32  # points in the table of its transform
 
 
@@ -54,20 +55,14 @@ def window_values(window: Window, positions: Array) -> Array:
     return np.interp(positions, np.linspace(0, 1, len(samples)), samples)
 
 
-@lru_cache(maxsize=64)
-def _window_centre(window: str | tuple[Any, ...]) -> float:
-    middles = (np.arange(_POINTS) + 0.5) / _POINTS
-    return float(np.average(middles, weights=window_values(window, middles)))
-
-
 def window_centre(window: Window) -> float:
     """The position x between 0 and 1 about which the window balances (Eq. 1)."""
-    return _window_centre(_window_key(window))
+    return float(np.average(_MIDDLES, weights=window_values(window, _MIDDLES)))
 
 
 @lru_cache(maxsize=4)
 def _window_table(window: str | tuple[Any, ...], power: int) -> CubicSpline:
-    values = window_values(window, (np.arange(_POINTS) + 0.5) / _POINTS) ** power
+    values = window_values(window, _MIDDLES) ** power
     length = _POINTS * _PER_BIN
     cycles = fft.fftshift(fft.fftfreq(length, 1 / _POINTS))
     spectrum = fft.fftshift(fft.fft(values, length)) * np.sinc(cycles / _POINTS) / _POINTS
@@ -80,8 +75,7 @@ def window_transform(window: Window, cycles: Array, power: int = 1) -> Array:
 
     Beyond 2048 cycles, where it is below 2e-4 of its peak, only a boxcar's is not taken as 0.
     """
-    key = _window_key(window)
-    if key == "boxcar":
+    if (key := _window_key(window)) == "boxcar":
         about_middle = np.sinc(cycles)
     else:
         about_middle = np.nan_to_num(_window_table(key, power)(cycles, extrapolate=False))

@@ -27,13 +27,6 @@ _MOST_LOSS = 0.02  # of the SNR, from fixed channel weights
 _MOST_LOSS_GIVEN = 1e-5  # the same where noise is given, and the dense form is the standard
 
 
-def _cell_width(data: SubBandData) -> float:
-    """The Hz that one H can serve: less for a cold stream, whose line lies far above the mass."""
-    run_scales, low = data.run_scales, data.subband.low
-    step = bank_step(run_scales.line, 0.03, low, run_scales.run.span)
-    return min(_CELL * low, 0.08 * step / run_scales.line.high)
-
-
 def _zones(
     data: SubBandData, signal: Signal, first: int, stop: int
 ) -> Iterator[tuple[Zone, int, int]]:
@@ -86,8 +79,11 @@ def _cell(data: SubBandData, zone: Zone, first: int, stop: int, dof: float) -> t
 
 def coherent_scan(data: SubBandData, signal: Signal, inference: Inference) -> Scan:
     """Every column for the sub-band's masses. Flags are only those of the statistic itself."""
-    subband, scans = data.subband, []
-    frequencies, per_cell = subband.frequencies, max(16, int(_cell_width(data) / subband.step))
+    subband, line, scans = data.subband, data.run_scales.line, []
+    # The Hz that one H can serve: less for a cold stream, whose line lies far above the mass.
+    step = bank_step(line, 0.03, subband.low, data.run_scales.run.span)
+    width = min(_CELL * subband.low, 0.08 * step / line.high)
+    frequencies, per_cell = subband.frequencies, max(16, int(width / subband.step))
     for zone, first, stop in _zones(data, signal, 0, subband.count):
         means = zone.means(zone.coefficients((zone.low + zone.high) / 2))
         dof = data.noise_dof(means, zone.low, zone.high)

@@ -13,7 +13,6 @@ from ulbdm_core.noise.whiten import Whitened
 from ulbdm_core.physics.detectors import SIDEREAL_DAY, sidereal_angle
 from ulbdm_core.physics.signal import Signal
 from ulbdm_core.search.subbands import RunScales, SubBand
-from ulbdm_core.statistic.cutout import Cutout
 from ulbdm_core.statistic.fast import Spectra
 from ulbdm_core.statistic.traces import Exposure
 from ulbdm_core.store.grid import Grid
@@ -25,6 +24,26 @@ _STRIDE = 16
 def exposure_step(run_scales: RunScales, frequency: float) -> float:
     """Seconds over which neither the signal nor the antenna patterns change much."""
     return min(0.5 / run_scales.line.extent(frequency), SIDEREAL_DAY / 48, run_scales.run.span / 64)
+
+
+@dataclass(frozen=True, eq=False)
+class Cutout:
+    """A narrow slice of every channel, on one coarse time grid: the input of a follow-up.
+
+    It is noise-weighted data, heterodyned at `frequency` and summed over bins of `step` seconds.
+    If channel I holds Re[z_I(t) exp(2 pi i frequency (t - times[0]))] plus noise, then
+
+        data[I, k] = weights[I, k] * (mean of z_I over bin k) + noise of variance weights[I, k],
+
+    independent between bins and channels. A weight is live seconds / (2 * one-sided PSD), and 0 in
+    a gap. `times` are the bins' centres in GPS seconds, evenly spaced.
+    """
+
+    frequency: float
+    step: float
+    times: Array
+    data: Array
+    weights: Array
 
 
 @dataclass(frozen=True, eq=False)

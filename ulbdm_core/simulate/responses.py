@@ -20,8 +20,8 @@ from ulbdm_core.simulate.field import Field
 
 
 @dataclass(frozen=True, eq=False)
-class _Scene:
-    """A channel among the waves, with the Earth turned to each of `angles`."""
+class Scene:
+    """A channel among the waves, with the Earth turned to each of the sidereal `angles`."""
 
     signal: Signal
     channel: Detector
@@ -64,14 +64,14 @@ class _Scene:
         return math.sqrt(4 * math.pi) / (1e9 * self.signal.conventions.planck_mass)
 
 
-def _axion(scene: _Scene) -> Array:
+def _axion(scene: Scene) -> Array:
     """delta c = g (da/dt) / (2 k) (Eq. 60)."""
     scene.require(scene.channel.quantity == "delta_c", "`quantity: delta_c`")
     k = 2 * math.pi * SPEED_OF_LIGHT / scene.channel.wavelength
     return 1e-9 * scene.d_dt() * scene.value(1) / (2 * k)
 
 
-def _dilaton_beamsplitter(scene: _Scene) -> Array:
+def _dilaton_beamsplitter(scene: Scene) -> Array:
     """h = sqrt(2) (index - 1/2) l / L * kappa phi (Eq. 66), or a table's value * kappa phi."""
     channel = scene.channel
     if channel.response is not None:
@@ -88,7 +88,7 @@ def _dilaton_beamsplitter(scene: _Scene) -> Array:
     return gain * scene.kappa() * scene.value(1)
 
 
-def _dilaton_acceleration(scene: _Scene) -> Array:
+def _dilaton_acceleration(scene: Scene) -> Array:
     """h = kappa / (2 pi^2 f^2) [sin^2(pi f L) / L (n - m).grad + D:grad grad / 2] phi (Eq. 70)."""
     n, m, length = scene.arms("strain")
     pi_f = math.pi * scene.frequency
@@ -97,7 +97,7 @@ def _dilaton_acceleration(scene: _Scene) -> Array:
     return scene.kappa() / 2 * (light_travel + length_change) * scene.value(1)
 
 
-def _dark_photon(charge: str, scene: _Scene) -> Array:
+def _dark_photon(charge: str, scene: Scene) -> Array:
     """h = e Q/M [2 sin^2(pi f L) / L (n - m).B + D:grad B] in the strain (Eq. 72), and -e
     (difference in Q/M) u.B in KAGRA's auxiliary lengths (Eq. 76)."""
     n, m, length = scene.arms("strain", "mich", "prcl", "srcl")
@@ -117,7 +117,7 @@ def _dark_photon(charge: str, scene: _Scene) -> Array:
     return np.asarray(-(force("sapphire") - force("silica")) * SPEED_OF_LIGHT * along)
 
 
-def _spin2(scene: _Scene) -> Array:
+def _spin2(scene: Scene) -> Array:
     """h = sin(2 pi f L) / (2 pi f L) * D:Phi / (2 M_pl) (Eq. 79)."""
     n, m, length = scene.arms("strain")
     conventions = scene.signal.conventions
@@ -130,8 +130,9 @@ def _spin2(scene: _Scene) -> Array:
     return np.asarray(math.sin(phase) / phase / (2 * planck_mass) * (phi @ detector_tensor))
 
 
-# The field's spin, and the response.
-RESPONSES: dict[str, tuple[int, Callable[[_Scene], Array]]] = {
+# The field's spin, and the response: each wave's complex amplitude at unit coupling. Its shape is
+# (waves, angles), or (waves, 1) if the Earth's rotation does not matter.
+RESPONSES: dict[str, tuple[int, Callable[[Scene], Array]]] = {
     "axion": (0, _axion),
     "dilaton_beamsplitter": (0, _dilaton_beamsplitter),
     "dilaton_acceleration": (0, _dilaton_acceleration),
@@ -139,12 +140,3 @@ RESPONSES: dict[str, tuple[int, Callable[[_Scene], Array]]] = {
     "dark_photon_bl": (1, partial(_dark_photon, "bl")),
     "spin2": (2, _spin2),
 }
-
-
-def response(signal: Signal, channel: int, frequency: float, field: Field, angles: Array) -> Array:
-    """Each wave's complex amplitude in a channel, at unit coupling and at each sidereal angle.
-
-    The shape is (waves, angles), or (waves, 1) if the Earth's rotation does not matter.
-    """
-    scene = _Scene(signal, signal.detectors[channel], frequency, field, angles)
-    return RESPONSES[signal.model.name][1](scene)

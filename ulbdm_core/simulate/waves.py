@@ -16,7 +16,7 @@ from ulbdm_core.errors import UserError
 from ulbdm_core.physics.detectors import SIDEREAL_DAY, sidereal_angle
 from ulbdm_core.physics.signal import Signal
 from ulbdm_core.simulate.field import Field, draw_field
-from ulbdm_core.simulate.responses import RESPONSES, response
+from ulbdm_core.simulate.responses import RESPONSES, Scene
 from ulbdm_core.simulate.tones import sum_tones
 
 # No response is more than quadratic in the arms, so five angles fix it at every angle.
@@ -57,7 +57,8 @@ class Waves:
         return self._field
 
     def _sum(self, field: Field, channel: int, times: Array) -> Array:
-        amplitudes = response(self.signal, channel, self.frequency, field, _ANGLES)
+        scene = Scene(self.signal, self.signal.detectors[channel], self.frequency, field, _ANGLES)
+        amplitudes = RESPONSES[self.signal.model.name][1](scene)
         sums = sum_tones(self.frequency * field.shifts, amplitudes, times - self.epoch)
         if sums.shape[1] == 1:
             return sums[:, 0]

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import replace
-from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -174,17 +173,12 @@ class Tables:
             found *= np.maximum(np.asarray(snr, float) - self._limit_axis.low, 0)
         return found
 
-    @cached_property
-    def _detection(self) -> tuple[Axis, Array]:
+    def detection_fraction(self, mu: ArrayLike) -> Array:
+        """The share of signals of mean SNR `mu` that exceed `threshold`."""
         axis = Axis(-self.distribution.lowest_snr, 0.0, _LARGEST)
         spline = fit_spline(
             lambda u: np.arcsinh(self.distribution.score(self.threshold, axis.x(u))),
             axis.nodes([100], [0.1, 0.3], 1.2),
             1e-4,
         )
-        return axis, special.log_ndtr(-np.sinh(spline(axis.grid)))
-
-    def detection_fraction(self, mu: ArrayLike) -> Array:
-        """The share of signals of mean SNR `mu` that exceed `threshold`."""
-        axis, logs = self._detection
-        return axis.evaluate(logs, mu)
+        return axis.evaluate(special.log_ndtr(-np.sinh(spline(axis.grid))), mu)

@@ -4,15 +4,23 @@ They are smooth in mass, so they are computed at the zone's ends and middle and 
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import fft
 
 from ulbdm_core.arrays import Array
+from ulbdm_core.physics.components import Correlation
+from ulbdm_core.physics.line import line_of
 from ulbdm_core.physics.signal import Signal
-from ulbdm_core.statistic.modes import eigenvalues
 from ulbdm_core.statistic.traces import Exposure, first_trace, second_trace
+
+_MOST_DENSE = 400  # rows
+_FINE_ROWS = 128  # a small problem is sampled more finely than its line needs
+_PROBED_MODES = 2e4  # effective modes times probes; the third cumulant is then good to about 1 %
+_BLOCK = 256  # bins; a run with over twice _PROBED_MODES is probed in some of its blocks
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,9 +73,95 @@ class Zone:
         return overlap * np.outer(means, means)
 
     def spectrum(self, frequency: float) -> tuple[Array, Array]:
-        """The eigenvalues of N^-1 H, on any scale, and how often each occurs."""
-        coefficients = self.coefficients(frequency)
+        """The eigenvalues of N^-1 H, or modes, which settle every probability (see `tails`).
+
+        They are in units of sqrt(Tr[(N^-1 H)^2]), and come with how often each occurs. A long run
+        has too many to diagonalise, so Lanczos quadrature with seeded random probes, scaled to the
+        two traces, stands in for them. Ours (docs/method.md, Probabilities).
+        """
+        exposure, signal, coefficients = self.exposure, self.signal, self.coefficients(frequency)
+        harmonics, correlation = signal.harmonics, signal.correlation
         means = self.means(coefficients)
-        coefficients, means = coefficients / math.sqrt(means.sum()), means / means.sum()
-        variance = float(self.variances(frequency, means).sum())
-        return eigenvalues(self.exposure, self.signal, coefficients, frequency, variance)
+        variance = float(self.variances(frequency, means / means.sum()).sum())  # at a mean of 1
+        coefficients, modes = coefficients / math.sqrt(means.sum()) / variance**0.25, 1 / variance
+        extent = line_of(signal.halo).extent(frequency)
+        live = int(np.count_nonzero(exposure.seconds))
+        factor = max(1, min(int(1 / (extent * exposure.step)), live // _FINE_ROWS))
+        weights, centroids = _merge(exposure, factor)
+        channel, which = np.nonzero(weights > 0)
+        if len(channel) <= _MOST_DENSE:
+            times = centroids[channel, which]
+            turns = np.exp(1j * exposure.rate * times[:, None] * harmonics)
+            patterns = coefficients[channel] * turns * np.sqrt(weights[channel, which])[:, None]
+            values = np.linalg.eigvalsh(correlation.covariance(patterns, frequency * times))
+            values = values[values > 1e-9 * values[-1]]
+            return values, np.ones(len(values))
+
+        rng, kept = np.random.default_rng(0), np.arange(weights.shape[1])
+        if modes > 2 * _PROBED_MODES:
+            kept = _some_blocks(weights, 2 * _PROBED_MODES / modes, rng)
+        step, bins, weights = factor * exposure.step, len(kept), weights[:, kept]
+        times = exposure.first + (factor - 1) * exposure.step / 2 + step * kept
+        turns = np.exp(1j * exposure.rate * times * harmonics[:, None]).astype(np.complex64)
+        lags = step * np.arange(min(bins, int(exposure.reach / step) + 2))
+        multiply = _operator(np.sqrt(weights), coefficients, turns, frequency * lags, correlation)
+        probes = int(np.clip(_PROBED_MODES / modes, 1, max(1, 2**17 // bins)))
+        quarter_turns = rng.integers(4, size=(probes, *weights.shape))
+        start = np.array([1, 1j, -1, -1j], np.complex64)[quarter_turns] * (weights > 0)
+        values, counts = _lanczos(multiply, start, 4 if modes > 1e4 else 6 if modes > 1e3 else 10)
+        values, counts = values[values > 0], counts[values > 0]
+        first, second = counts @ values, counts @ values**2
+        return values * first / second / math.sqrt(modes), counts * modes * second / first**2
+
+
+def _merge(exposure: Exposure, factor: int) -> tuple[Array, Array]:
+    """Weights in bins `factor` times as long, and their centroids in time."""
+    starts = np.arange(0, exposure.seconds.shape[1], factor)
+    weights = np.add.reduceat(exposure.seconds, starts, axis=1)
+    moments = np.add.reduceat(exposure.seconds * exposure.times, starts, axis=1)
+    return weights, moments / np.where(weights > 0, weights, 1)
+
+
+def _some_blocks(weights: Array, share: float, rng: np.random.Generator) -> Array:
+    """The bins of that `share` of the blocks with any weight."""
+    starts = np.arange(0, weights.shape[1], _BLOCK)
+    starts = starts[np.add.reduceat(weights.sum(axis=0), starts) > 0]
+    chosen = np.sort(rng.choice(starts, math.ceil(share * len(starts)), replace=False))
+    bins = (chosen[:, None] + np.arange(_BLOCK)).ravel()
+    return np.asarray(bins[bins < weights.shape[1]])
+
+
+def _operator(
+    roots: Array, mixing: Array, turns: Array, cycles: Array, correlation: Correlation
+) -> Callable[[Array], Array]:
+    """Multiply by N^-1/2 H N^-1/2 on an even grid. Vectors are (probes, channels, bins)."""
+    bins = roots.shape[1]
+    length = fft.next_fast_len(bins + len(cycles))
+    # Components differ in size by powers of the velocity; single precision needs them alike.
+    size = np.sqrt(np.abs(np.diagonal(correlation(np.zeros(1))[0])))
+    size[size == 0] = 1.0
+    matrices = (correlation.matrices / np.outer(size, size)).astype(np.complex64)
+    mixing = (mixing * size).astype(np.complex64)
+    shapes = fft.hfft(correlation.profiles(cycles), length).astype(np.float32)
+    back, roots = turns.conj(), roots.astype(np.float32)
+
+    def multiply(vectors: Array) -> Array:
+        spectra = fft.fft((mixing.conj().T @ (roots * vectors)) * back, length)
+        mixed = sum(shape * (m @ spectra) for shape, m in zip(shapes, matrices, strict=True))
+        return roots * (mixing @ (fft.ifft(mixed, overwrite_x=True)[..., :bins] * turns))
+
+    return multiply
+
+
+def _lanczos(multiply: Callable[[Array], Array], start: Array, steps: int) -> tuple[Array, Array]:
+    """Nodes and weights of the Gauss rule for the spectrum, as the vector `start` sees it."""
+    matrix = np.zeros((steps + 1, steps + 1))
+    previous, vector = np.zeros_like(start), start / math.sqrt(np.vdot(start, start).real)
+    for step in range(steps):
+        product = multiply(vector) - float(matrix[step, step - 1]) * previous
+        matrix[step, step] = np.vdot(vector, product).real
+        product -= float(matrix[step, step]) * vector
+        matrix[step + 1, step] = math.sqrt(np.vdot(product, product).real)
+        previous, vector = vector, product / float(matrix[step + 1, step])
+    nodes, vectors = np.linalg.eigh(matrix[:steps, :steps])
+    return nodes, vectors[0] ** 2
