@@ -6,8 +6,7 @@ from helpers_campaign import ASD, MODEL, START, live_times, make_config, search_
 
 from ulbdm_core.bands.kernel import search_subband
 from ulbdm_core.config.setup import signals_of
-from ulbdm_core.injections.inject import injector, tapered
-from ulbdm_core.injections.signals import Signals
+from ulbdm_core.injections.inject import Signals, injector, tapered
 from ulbdm_core.physics.fourier import Series
 from ulbdm_core.simulate.waves import plane_waves
 

@@ -158,7 +158,7 @@ def test_each_doubt_reaches_the_first_screen(tmp_path):
         *("1.41 times the given ASD", "4 candidates survived", "16 kHz files"),
     ):
         assert phrase in text
-    table = run_sections.live_time(material).blocks[1]
+    table = run_sections.live_time(material)[1]
     assert ("L1", "left out: NaN or zero", "60.00", "60%") in table.rows
 
 

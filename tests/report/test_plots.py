@@ -108,7 +108,8 @@ def test_noise_thinning_keeps_a_narrow_line():
     rows = np.zeros(100_000, NOISE)
     rows["frequency"], rows["asd"] = np.linspace(10, 2000, len(rows)), 1e-23
     rows["asd"][54321] = 1e-21
-    draw_noise(ax := new(), {"H1": rows}, {"H1": "m"}, set(), (10, 2000), ())
+    axes.mass_axes(ax := new(), {"low": [10], "high": [2000]}, (), "frequency")
+    draw_noise(ax, {"H1": rows}, {"H1": "m"}, set(), ())
     frequency, asd = line(ax, "H1")
     assert len(asd) < 4000
     assert (frequency[asd.argmax()], asd.max()) == (rows["frequency"][54321], 1e-21)

@@ -19,7 +19,7 @@ from ulbdm_core.search.scan import Scan
 
 
 def small_slices(monkeypatch, size):
-    for module in ("bands", "envelope", "tally", "search_file"):
+    for module in ("bands", "envelope", "tally"):
         monkeypatch.setattr(f"ulbdm_core.results.{module}.SLICE", size)
     monkeypatch.setattr("ulbdm_core.results.tables.MOST_MASSES", 4 * size)
 

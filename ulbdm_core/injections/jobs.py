@@ -1,8 +1,6 @@
 """The workflow's jobs for a campaign, each from its files to its files."""
 
-from collections.abc import Sequence
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 
@@ -12,7 +10,7 @@ from ulbdm_core.compute.pool import Mapper
 from ulbdm_core.config.root import Config
 from ulbdm_core.files import atomic
 from ulbdm_core.injections.schedule import campaign_origin, schedule
-from ulbdm_core.injections.summary import HALF_COLUMNS, INJECTION_COLUMNS, Row, curves
+from ulbdm_core.injections.summary import HALF_COLUMNS, INJECTION_COLUMNS, curves
 from ulbdm_core.injections.trial_file import read_trials, write_trials
 from ulbdm_core.injections.trials import run_batch
 from ulbdm_core.paths import index_path, part_path, trials_path
@@ -31,11 +29,6 @@ def inject(config: Config, plan: Plan, index: int, mapper: Mapper = map) -> None
     write_trials(part_path(config.output, index), job.origin, trials)
 
 
-def _write_table(path: Path, columns: Sequence[str], rows: list[Row], unit: str) -> None:
-    with atomic(path) as temporary:
-        write_csv(temporary, columns, (row | {"unit": unit} for row in rows))
-
-
 def gather_injections(config: Config, plan: Plan) -> None:
     """Write each model's trials and tables."""
     jobs, origin = schedule(config, plan), campaign_origin(config, plan)
@@ -47,14 +40,13 @@ def gather_injections(config: Config, plan: Plan) -> None:
             if job.model == model
         ]
         order = ["statistic", "segment_duration", "level", "trial"]
-        trials, path = (
-            np.sort(np.concatenate(parts), order=order),
-            trials_path(config.output, model),
-        )
-        found = list(curves(trials))
+        trials = np.sort(np.concatenate(parts), order=order)
+        found, path = list(curves(trials)), trials_path(config.output, model)
         unit = "sensitivity" if config.injections.relative else MODELS[model].unit
-        rows = [row for curve in found for row in curve.rows()]
-        halves = [curve.half_detection() for curve in found]
-        _write_table(path.with_name("injections.csv"), INJECTION_COLUMNS, rows, unit)
-        _write_table(path.with_name("half_detection.csv"), HALF_COLUMNS, halves, unit)
+        for name, columns, rows in (
+            ("injections.csv", INJECTION_COLUMNS, [row for each in found for row in each.rows()]),
+            ("half_detection.csv", HALF_COLUMNS, [each.half_detection() for each in found]),
+        ):
+            with atomic(path.with_name(name)) as temporary:
+                write_csv(temporary, columns, (row | {"unit": unit} for row in rows))
         write_trials(path, origin, trials)

@@ -8,7 +8,6 @@ import math
 from bisect import bisect_right
 from dataclasses import dataclass
 from itertools import groupby
-from typing import Literal
 
 import numpy as np
 
@@ -50,10 +49,8 @@ class InjectionJob:
     origin: str
 
 
-def generator(
-    seed: int, purpose: Literal["masses", "signal", "noise"], number: int = 0
-) -> np.random.Generator:
-    """Random numbers that nothing else in the campaign shares."""
+def generator(seed: int, purpose: str, number: int = 0) -> np.random.Generator:
+    """Random numbers for one of `_PURPOSES`, which nothing else in the campaign shares."""
     return np.random.default_rng([seed, _PURPOSES[purpose], number])
 
 
@@ -97,9 +94,8 @@ def make_batches(config: Config, settings: InjectionsConfig, design: Design) -> 
         for group in groups:
             frequencies = wanted[group]
             if settings.masses == "bank":
-                frequencies = subband.low + subband.step * (
-                    (frequencies - subband.low) // subband.step + 0.5
-                )
+                steps = (frequencies - subband.low) // subband.step + 0.5
+                frequencies = subband.low + subband.step * steps
             batches.append(Batch(len(batches), index, tuple(group), tuple(frequencies.tolist())))
     return batches
 

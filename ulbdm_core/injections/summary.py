@@ -15,17 +15,17 @@ Row = dict[str, Any]
 _SIGMAS = ("minus_2_sigma", "minus_1_sigma", "median", "plus_1_sigma", "plus_2_sigma")
 LIMITS = tuple(f"limit_{name}" for name in _SIGMAS)
 _COUNTED = ("detection_fraction", "found_fraction", "survived_fraction", "coverage")
-_ENDS = ("", "_low", "_high")
+ENDS = ("", "_low", "_high")
 INJECTION_COLUMNS = (
     *("statistic", "segment_duration", "coupling", "unit", "injections", "flagged"),
     "predicted_fraction",
-    *(f"{name}{end}" for name in _COUNTED for end in _ENDS),
+    *(f"{name}{end}" for name in _COUNTED for end in ENDS),
     *("mean_snr", "mean_snr_error", "predicted_snr"),
     *LIMITS,
 )
 HALF_COLUMNS = (
     *("statistic", "segment_duration"),
-    *(f"coupling{end}" for end in _ENDS),
+    *(f"coupling{end}" for end in ENDS),
     *("predicted_coupling", "unit", "injections"),
 )
 
@@ -45,11 +45,8 @@ class Curve:
 
     @property
     def _key(self) -> Row:
-        return {
-            "statistic": self.statistic,
-            "segment_duration": self.segment_duration,
-            "injections": self.trials.shape[1],
-        }
+        key = {"statistic": self.statistic, "segment_duration": self.segment_duration}
+        return key | {"injections": self.trials.shape[1]}
 
     def rows(self) -> list[Row]:
         """The rows of injections.csv. Couplings and limits are in the unit of `levels`."""
@@ -65,7 +62,7 @@ class Curve:
         shares = np.clip(0.5 + np.array([0, -0.5, 0.5]) / math.sqrt(count), 0, 1)
         found = np.quantile(self._crossings(), shares, method="inverted_cdf")
         found[~np.isfinite(found)] = np.nan
-        row = {f"coupling{end}": float(x) for end, x in zip(_ENDS, found, strict=True)}
+        row = {f"coupling{end}": float(x) for end, x in zip(ENDS, found, strict=True)}
         scores = special.ndtri(self.trials["predicted"].mean(axis=1).clip(1e-300, 1 - 1e-15))
         predicted = np.interp(0, scores[1:], np.log(self.levels[1:]), np.nan, np.nan)
         return self._key | row | {"predicted_coupling": float(np.exp(predicted))}
@@ -102,7 +99,7 @@ def _measures(trials: Array) -> Row:
     row: Row = {
         f"{name}{end}": value
         for name, hits in zip(_COUNTED, counted, strict=True)
-        for end, value in zip(_ENDS, wilson(hits), strict=True)
+        for end, value in zip(ENDS, wilson(hits), strict=True)
     }
     shares = special.ndtr([-2, -1, 0, 1, 2])
     spread = np.quantile(limits / trials["unit"], shares, method="inverted_cdf")

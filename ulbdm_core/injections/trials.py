@@ -10,12 +10,11 @@ from ulbdm_core.arrays import Array
 from ulbdm_core.bands.kernel import Search, search_subband
 from ulbdm_core.config.injections import InjectionsConfig
 from ulbdm_core.errors import UserError
-from ulbdm_core.injections.inject import conditioned, injector, tapered
+from ulbdm_core.injections.inject import Signals, conditioned, injector, tapered
 from ulbdm_core.injections.schedule import Batch, durations, generator
-from ulbdm_core.injections.signals import Signals
 from ulbdm_core.injections.trial_file import TRIAL
 from ulbdm_core.injections.twin import Twin
-from ulbdm_core.results.model_results import cluster_ranges, flag_vetoed
+from ulbdm_core.results.model_results import cluster_ranges, final_columns
 from ulbdm_core.search.flags import Flag
 from ulbdm_core.search.incoherent import incoherent_trials
 from ulbdm_core.search.inference import Inference
@@ -85,8 +84,7 @@ def _fate(search: Search, scan: Scan, frequency: float) -> tuple[bool, bool, byt
 
 def _blank_rows(batch: Batch, null: Scan, nearest: Array) -> Array:
     """Rows of `TRIAL` with what the search without any signal, `null`, already tells."""
-    ranges = (cluster_ranges(null.candidates, status) for status in ("vetoed", "survived"))
-    flags = flag_vetoed(null.columns["frequency"], null.columns["flags"], *ranges)[nearest]
+    flags = final_columns(null.columns, cluster_ranges(null.candidates))["flags"][nearest]
     rows = np.zeros(len(nearest), TRIAL)
     rows["trial"], rows["frequency"] = batch.trials, batch.frequencies
     rows["flags"] = flags & ~np.uint16(Flag.EMPTY_LIMIT)
@@ -120,10 +118,8 @@ def run_batch(
         )
     signal = next(each for each in search.signals if each.model.name == model)
     waves = [
-        plane_waves(
-            signal, f, generator(settings.seed, "signal", i), span=run.span, epoch=run.start
-        )
-        for i, f in zip(batch.trials, batch.frequencies, strict=True)
+        plane_waves(signal, frequency, generator(settings.seed, "signal", i), run.span, run.start)
+        for i, frequency in zip(batch.trials, batch.frequencies, strict=True)
     ]
     signals = Signals(waves, grid[-1] * units)
     if twin is None:

@@ -10,7 +10,7 @@ from ulbdm_core.api.searching import prepare_search
 from ulbdm_core.arrays import Array
 from ulbdm_core.bands.kernel import Search, search_subband
 from ulbdm_core.config.search import ConditioningConfig
-from ulbdm_core.injections.signals import Signals
+from ulbdm_core.injections.inject import Signals
 from ulbdm_core.physics.fourier import Series
 from ulbdm_core.search.subbands import SubBand
 from ulbdm_core.simulate.noise import coloured_noise
@@ -22,7 +22,7 @@ _AMPLE_SAMPLES = 2**22
 
 @dataclass(frozen=True, eq=False)
 class Twin:
-    """Samples at `rate` Hz about `centre` Hz, for one `subband` of a `search`.
+    """`count` samples at `rate` Hz about `centre` Hz, for one `subband` of a `search`.
 
     `live` has each channel's rows of GPS (start, end).
     """
@@ -32,6 +32,7 @@ class Twin:
     live: Mapping[str, Array]
     centre: float
     rate: float
+    count: int
 
     @classmethod
     def of(
@@ -45,17 +46,14 @@ class Twin:
         low, high = run_scales.data_range(subband.low, subband.high, scales)
         for_segments = min(_SEGMENT_SAMPLES / shortest, _AMPLE_SAMPLES / run_scales.run.span)
         rate = 2.0 ** math.ceil(math.log2(max(1.3 * (high - low), for_segments)))
-        return cls(search, subband, live, max((low + high) / 2, rate / 2), rate)
-
-    @property
-    def _count(self) -> int:
-        return math.ceil(self.search.design.run.span * self.rate)
+        centre = max((low + high) / 2, rate / 2)
+        return cls(search, subband, live, centre, rate, math.ceil(run_scales.run.span * rate))
 
     def _series(self, samples: Iterable[Array]) -> dict[str, Series]:
         start, found = self.search.design.run.start, {}
         for name, values in zip(self.search.channels, samples, strict=True):
             edges = np.rint((self.live[name].ravel() - start) * self.rate)
-            values[np.searchsorted(edges, np.arange(self._count), "right") % 2 == 0] = np.nan
+            values[np.searchsorted(edges, np.arange(self.count), "right") % 2 == 0] = np.nan
             found[name] = Series(values, start, self.rate, self.centre, start)
         return found
 
@@ -72,7 +70,7 @@ class Twin:
         def draw(name: str) -> Array:
             curve = curves[name] or NoiseCurve.flat(float(np.median(measured[name]["asd"])))
             return coloured_noise(
-                lambda f: curve.psd(np.maximum(f, 1e-30)), self._count, self.rate, rng, self.centre
+                lambda f: curve.psd(np.maximum(f, 1e-30)), self.count, self.rate, rng, self.centre
             )
 
         return self._series(map(draw, curves))
@@ -81,7 +79,7 @@ class Twin:
         """The signals alone."""
         start, channels = self.search.design.run.start, range(len(self.search.channels))
         return self._series(
-            signals.series(i, self.centre, start, 1 / self.rate, self._count) for i in channels
+            signals.series(i, self.centre, start, 1 / self.rate, self.count) for i in channels
         )
 
     def condition(self, series: Mapping[str, Series], durations: Sequence[float]) -> list[Search]:

@@ -12,7 +12,8 @@ from matplotlib.figure import Figure
 from ulbdm_core.arrays import Array
 from ulbdm_core.physics.models import MODELS
 from ulbdm_core.physics.units import PLANCK
-from ulbdm_core.results.envelope import breaks
+from ulbdm_core.results.envelope import blank_pixels, breaks
+from ulbdm_core.strain.blocks import ranges
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
@@ -51,20 +52,6 @@ def legend_below(ax: Axes, columns: int = 3) -> None:
     figure.legend(handles=handles, loc="lower center", ncols=columns, frameon=False, fontsize=9)
 
 
-class _InUnits(ticker.Formatter):
-    """Ticks in multiples of `unit`, with as many decimals as tell them apart and no offset."""
-
-    def __init__(self, unit: float) -> None:
-        self.unit = unit
-
-    def __call__(self, value: float, position: int | None = None) -> str:
-        return f"{value / self.unit:.12g}"
-
-    def format_ticks(self, values: list[float]) -> list[str]:
-        decimals = max((len(self(value).partition(".")[2]) for value in values), default=0)
-        return [f"{value / self.unit:.{decimals}f}" for value in values]
-
-
 def log_ticks(axis: Axis, low: float, high: float, powers: bool = True) -> None:
     """Label enough ticks of a logarithmic axis to read it, however few decades it has."""
     decades = math.log10(high / low)
@@ -85,13 +72,18 @@ def _label(axis: Axis, quantity: str, low: float, high: float, logarithmic: bool
         exponent = math.floor(math.log10(PLANCK * high)) if quantity == "mass" else 0
         crowded = high - low < 1e-3 * high
         axis.set_major_locator(ticker.MaxNLocator(5 if crowded else 8, steps=[1, 2, 5, 10]))
-        axis.set_major_formatter(_InUnits(10.0**exponent))
+        in_units = ticker.ScalarFormatter(useOffset=False)
+        in_units.set_powerlimits((exponent, exponent) if exponent else (-99, 99))
+        axis.set_major_formatter(in_units)
+        axis.get_offset_text().set_visible(False)  # the label has the power of ten
     unit = f"$10^{{{exponent}}}$ eV" if exponent else "eV"
     axis.set_label_text(f"Mass [{unit}]" if quantity == "mass" else "Frequency [Hz]")
 
 
-def mass_axes(ax: Axes, low: float, high: float, bottom: str) -> None:
-    """Put "mass" or "frequency" on the x axis and the other above. `low` and `high` are in Hz."""
+def mass_axes(ax: Axes, pixels: Array, holes: Ranges, bottom: str) -> None:
+    """Put "mass" or "frequency" on the x axis and the other above, over the bank and its holes."""
+    ends = [pixels["low"][0], pixels["high"][-1], *np.ravel(holes)]
+    low, high = float(min(ends)), float(max(ends))
     if high <= low:
         low, high = low * (1 - 1e-6), high * (1 + 1e-6)
     logarithmic = high / low > 4
@@ -107,39 +99,20 @@ def mass_axes(ax: Axes, low: float, high: float, bottom: str) -> None:
     _label(top.xaxis, "frequency" if bottom == "mass" else "mass", low, high, logarithmic)
 
 
-def extent(pixels: Array, holes: Ranges) -> tuple[float, float]:
-    """The range in Hz that a figure shows: the bank, holes included."""
-    ends = [pixels["low"][0], pixels["high"][-1], *np.ravel(holes)]
-    return float(min(ends)), float(max(ends))
-
-
-def broken(pixels: Array, holes: Ranges, values: Array) -> Array:
-    """One value per pixel, with NaN put in at each hole so that no line crosses it."""
+def broken(pixels: Array, holes: Ranges) -> Array:
+    """The pixels, with a blank one put in at each hole so that no line crosses it."""
     after = np.flatnonzero(breaks(pixels["high"][:-1], pixels["low"][1:], holes)) + 1
-    return np.insert(values, after, np.nan, axis=0)
-
-
-def middles(pixels: Array, holes: Ranges) -> Array:
-    """The frequency in Hz at which each pixel is drawn, with NaN put in at each hole."""
-    return broken(pixels, holes, (pixels["low"] + pixels["high"]) / 2)
-
-
-def _ranges(pixels: Array, chosen: Array, holes: Ranges) -> list[tuple[float, float]]:
-    """The ranges in Hz that the chosen pixels cover, each reaching halfway to its neighbours."""
-    cut = breaks(pixels["high"][:-1], pixels["low"][1:], holes)
-    middle = (pixels["high"][:-1] + pixels["low"][1:]) / 2
-    low = np.append(pixels["low"][0], np.where(cut, pixels["low"][1:], middle))
-    high = np.append(np.where(cut, pixels["high"][:-1], middle), pixels["high"][-1])
-    joined = chosen[:-1] & chosen[1:] & ~cut
-    starts, ends = chosen & ~np.append(False, joined), chosen & ~np.append(joined, False)
-    return list(zip(low[starts], high[ends], strict=True))
+    return np.insert(pixels, after, blank_pixels(len(after)))
 
 
 def shade_gaps(ax: Axes, pixels: Array, holes: Ranges, scale: float) -> None:
-    """Shade pixels that are mostly flagged and hatch the holes. x is `scale` times Hz."""
-    flagged = _ranges(pixels, 2 * pixels["trusted"] < pixels["masses"], holes)
+    """Shade `broken` pixels that are mostly flagged and hatch the holes. x is `scale` times Hz."""
+    # A pixel's shade reaches halfway to its neighbours.
+    halfway = np.pad((pixels["high"][:-1] + pixels["low"][1:]) / 2, 1, constant_values=np.nan)
+    left, right = np.fmin(pixels["low"], halfway[:-1]), np.fmax(pixels["high"], halfway[1:])
+    flagged = [(left[a], right[b - 1]) for a, b in ranges(2 * pixels["trusted"] < pixels["masses"])]
     grey: dict[str, Any] = {"label": "Mostly flagged", "facecolor": "#dcdcdc", "linewidth": 0}
     hatched = {"label": "Not searched", "fc": "#fdeee6", "ec": RED, "hatch": "//", "linewidth": 0.5}
-    for ranges, style in ((flagged, grey), (holes, hatched)):
-        if bars := [(scale * low, scale * (high - low)) for low, high in ranges]:
+    for shaded, style in ((flagged, grey), (holes, hatched)):
+        if bars := [(scale * low, scale * (high - low)) for low, high in shaded]:
             ax.broken_barh(bars, (0, 1), transform=ax.get_xaxis_transform(), zorder=0.5, **style)

@@ -48,14 +48,6 @@ class Picture:
 Block = Text | Table | Picture
 
 
-@dataclass(frozen=True)
-class Section:
-    """A heading and what stands under it."""
-
-    title: str
-    blocks: Sequence[Block]
-
-
 def picture(figure: FigureBase, path: Path, caption: str) -> Picture:
     """Save a figure as `path`.pdf and `path`.png, and keep a small copy for the page."""
     root, creator = figure.figure.figure, f"ulbdm {__version__}, format version {FORMAT_VERSION}"

@@ -11,22 +11,29 @@ from ulbdm_core.arrays import Array
 from ulbdm_core.config.injections import InjectionsConfig
 from ulbdm_core.config.setup import halo_of
 from ulbdm_core.errors import BusyFileError, UserError
-from ulbdm_core.injections.correlation import correlations
 from ulbdm_core.injections.schedule import campaign_origin
-from ulbdm_core.injections.summary import LIMITS, Curve, curves
+from ulbdm_core.injections.summary import ENDS, LIMITS, Curve, curves
 from ulbdm_core.injections.trial_file import read_trials
 from ulbdm_core.paths import trials_path
+from ulbdm_core.physics.detectors import detector
+from ulbdm_core.physics.halo import Halo, coherence_time
 from ulbdm_core.physics.line import line_of
-from ulbdm_core.physics.units import KM_PER_S
+from ulbdm_core.physics.models import find_model
+from ulbdm_core.physics.signal import Signal
 from ulbdm_core.report import axes
-from ulbdm_core.report.blocks import Block, Section, Table, Text, picture
+from ulbdm_core.report.blocks import Block, Table, Text, picture
 from ulbdm_core.report.material import Material
 from ulbdm_core.results.findings import Findings
 
-_TITLE = "Injections"
 _COLOURS = {"coherent": axes.BLUE, "incoherent": axes.ORANGE}
 _STYLES = (("-", "o"), ("--", "s"), (":", "^"), ("-.", "v"))
 _DAY = 86400.0
+CASES = {
+    "Axion": ("axion", detector("K1", quantity="delta_c")),
+    "Dilaton, strain": ("dilaton_acceleration", detector("K1")),
+    "Dark photon, MICH": ("dark_photon_bl", detector("K1:MICH")),
+    "Dark photon, strain": ("dark_photon_bl", detector("K1")),
+}
 
 
 def _columns(curve: Curve, *names: str) -> Array:
@@ -49,8 +56,7 @@ def _draw_fractions(ax: Axes, curves: Sequence[Curve], label: str) -> None:
         name, levels = curve.statistic.capitalize(), curve.levels[1:]
         if len(styles) > 1 or curve.statistic == "incoherent":
             name += f", {curve.segment_duration:.4g} s"
-        share = _columns(curve, "detection_fraction")[0]
-        low, high = _columns(curve, "detection_fraction_low", "detection_fraction_high")
+        share, low, high = _columns(curve, *(f"detection_fraction{end}" for end in ENDS))
         predicted, survived = _columns(curve, "predicted_fraction", "survived_fraction")
         ax.plot(levels, predicted, line, color=colour, linewidth=1.2)
         bars = {"yerr": (share - low, high - share), "elinewidth": 1, "linestyle": "none"}
@@ -88,8 +94,7 @@ def _table(found: list[Curve]) -> Table:
     rows = []
     for curve in found:
         half, coverage = curve.half_detection(), min(row["coverage"] for row in curve.rows())
-        values = (half[key] for key in ("coupling", "coupling_low", "coupling_high"))
-        measured = "{} ({} to {})".format(*map(shown, values))
+        measured = "{} ({} to {})".format(*(shown(half[f"coupling{end}"]) for end in ENDS))
         name, length = curve.statistic.capitalize(), f"{curve.segment_duration:.4g} s"
         predicted = shown(half["predicted_coupling"])
         rows.append((name, length, measured, predicted, f"{100 * coverage:.1f} %"))
@@ -116,20 +121,20 @@ def _introduction(run: Material, settings: InjectionsConfig, found: list[Curve])
     return blocks
 
 
-def injections(run: Material, findings: Findings) -> Section | None:
+def injections(run: Material, findings: Findings) -> list[Block]:
     """Measured detection fractions beside the predicted ones, and the spread of limits."""
     if (settings := run.config.injections) is None:
-        return None
+        return []
     path, origin = trials_path(run.output, findings.model), campaign_origin(run.config, run.plan)
     try:
         every = list(curves(read_trials(path, origin)))
     except BusyFileError:
         raise
     except UserError:
-        return Section(_TITLE, [Text("The campaign is not finished.", "warning")])
+        return [Text("The campaign is not finished.", "warning")]
     blocks = _introduction(run, settings, every)
     if not (found := [curve for curve in every if curve.trials.size]):
-        return Section(_TITLE, blocks)
+        return blocks
     label = "coupling / sensitivity" if settings.relative else axes.coupling_label(findings.model)
     ax = axes.new_axes(6.0, 4.4)
     _draw_fractions(ax, found, label)
@@ -150,22 +155,37 @@ def injections(run: Material, findings: Findings) -> Section | None:
         f"{shortest[-1].segment_duration:.4g} s."
     )
     blocks += [picture(ax.figure, run.figure_path(findings, "injected_limits"), caption)]
-    return Section(_TITLE, [*blocks, _table(found)])
+    return [*blocks, _table(found)]
 
 
-def correlation(run: Material, findings: Findings) -> Section | None:
-    """The paper's first figure, in the first model's chapter."""
+def correlations(halo: Halo, frequency: float, start: float, lags: Array) -> dict[str, Array]:
+    """|H(S, S') / H(S, S)| for short segments, S at GPS `start` and S' `lags` seconds before.
+
+    H is the signal's covariance between two segments. This is Fig. 1 of arXiv:2503.04484.
+    """
+    found = {}
+    for label, (model, channel) in CASES.items():
+        signal, times = Signal(find_model(model), (channel,), halo), np.append(start, start - lags)
+        patterns = signal.patterns(frequency, np.zeros(len(times), int), times)
+        kernel = signal.correlation(frequency * np.append(0, lags))
+        values = np.abs(np.einsum("p,lpq,lq->l", patterns[0], kernel, patterns.conj()))
+        found[label] = values[1:] / values[0]
+    return found
+
+
+def correlation(run: Material, findings: Findings) -> list[Block]:
+    """The paper's first figure: how signals lose their correlation. The first model has it."""
     if run.config.paper is None or findings is not run.models[0]:
-        return None
+        return []
     frequency, halo = run.config.paper.frequency, run.config.halo
-    coherence_time = 1 / (frequency * (halo.v_vir * KM_PER_S) ** 2)
-    lags = np.linspace(0, 2 * coherence_time, 1001)
+    tau = coherence_time(frequency, halo.v_vir)
+    lags = np.linspace(0, 2 * tau, 1001)
     ax = axes.new_axes(6.0, 4.4)
     found = correlations(halo_of(halo), frequency, run.plan.start, lags)
     colours = (axes.BLUE, axes.ORANGE, axes.GREEN, axes.RED)  # as in the paper
     for (name, values), colour in zip(found.items(), colours, strict=True):
         ax.plot(lags / _DAY, values, color=colour, linewidth=1.3, label=name)
-    ax.axvline(coherence_time / _DAY, color=axes.GREY, dashes=(2, 2), label="Coherence time")
+    ax.axvline(tau / _DAY, color=axes.GREY, dashes=(2, 2), label="Coherence time")
     ax.set(xlim=(0, lags[-1] / _DAY), ylim=(0, None), xlabel=r"$\bar t_S - \bar t_{S'}$ [days]")
     ax.set(ylabel=r"$|\mathcal{H}_{fS,fS'} \,/\, \mathcal{H}_{fS,fS}|$")
     axes.legend_below(ax)
@@ -173,5 +193,4 @@ def correlation(run: Material, findings: Findings) -> Section | None:
         f"The correlation of four signals at {frequency:g} Hz in KAGRA, between a short segment "
         f"at GPS {run.plan.start:.0f} and earlier ones."
     )
-    path = run.figure_path(findings, "correlation")
-    return Section("Signal correlation", [picture(ax.figure, path, caption)])
+    return [picture(ax.figure, run.figure_path(findings, "correlation"), caption)]

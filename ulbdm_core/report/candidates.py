@@ -10,13 +10,14 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter
 
 from ulbdm_core.report import axes
-from ulbdm_core.report.blocks import Block, Section, Table, Text, picture
+from ulbdm_core.report.blocks import Block, Table, Text, picture
 from ulbdm_core.report.data_figures import time_unit
 from ulbdm_core.report.material import Material
 from ulbdm_core.results.findings import Findings
 from ulbdm_core.results.limit_curve import coupling_name
 
 _HEADER = ("Frequency [Hz]", "Mass [eV]", "SNR", "log₁₀ p", "Status", "Reason")
+_FORMATS = dict(frequency=".10g", mass=".7e", snr=".1f", log10_p=".1f", status="s", reason="s")
 _GUIDE = (
     " Left: each channel's spectrum. Middle: the SNR from each channel alone and from "
     "cross-channel terms, beside what a signal of this strength would give. Right: the SNR as "
@@ -81,11 +82,6 @@ def _figure(candidate: dict[str, Any], start: float, end: float) -> Figure:
     return figure
 
 
-def _table_row(row: dict[str, Any]) -> tuple[str, ...]:
-    numbers = f"{row['frequency']:.10g}", f"{row['mass']:.7e}", f"{row['snr']:.1f}"
-    return *numbers, f"{row['log10_p']:.1f}", row["status"], row["reason"]
-
-
 def _caption(row: dict[str, Any], model: str) -> str:
     text = f"{row['frequency']:.10g} Hz, SNR {row['snr']:.1f}, {row['status']}: {row['reason']}."
     if row["status"] == "survived" and row.get("coupling") is not None:
@@ -97,23 +93,21 @@ def _caption(row: dict[str, Any], model: str) -> str:
     return text
 
 
-def candidates(run: Material, findings: Findings) -> Section:
+def candidates(run: Material, findings: Findings) -> list[Block]:
     """A table of the foremost candidates, and a panel for the first few that were followed up."""
     if not findings.foremost:
-        return Section("Candidates", [Text("No mass is above the threshold.")])
+        return [Text("No mass is above the threshold.")]
     listed = len(findings.foremost)
     total = findings.survived + findings.vetoed
     shown = f" The first {listed} are listed." if listed < total else ""
-    blocks: list[Block] = [
-        Text(
-            f"{findings.survived:,} survived and {findings.vetoed:,} vetoed.{shown} "
-            f"{findings.model}/candidates.csv has every follow-up figure. p is for a single mass."
-        ),
-        Table(_HEADER, [_table_row(row) for row in findings.foremost]),
-    ]
+    text = (
+        f"{findings.survived:,} survived and {findings.vetoed:,} vetoed.{shown} "
+        f"{findings.model}/candidates.csv has every follow-up figure. p is for a single mass."
+    )
+    rows = [[format(row[key], form) for key, form in _FORMATS.items()] for row in findings.foremost]
+    blocks: list[Block] = [Text(text), Table(_HEADER, rows)]
     for number, row in enumerate(findings.panels[: run.config.report.panels], 1):
         caption = _caption(row, findings.model) + (_GUIDE if number == 1 else "")
         path = run.figure_path(findings, f"candidate_{number}")
-        figure = _figure(row, run.plan.start, run.plan.end)
-        blocks.append(picture(figure, path, caption))
-    return Section("Candidates", blocks)
+        blocks.append(picture(_figure(row, run.plan.start, run.plan.end), path, caption))
+    return blocks

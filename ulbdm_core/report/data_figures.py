@@ -31,15 +31,9 @@ def _thin(frequency: Array, values: Array, holes: axes.Ranges) -> tuple[Array, A
 
 
 def draw_noise(
-    ax: Axes,
-    noise: dict[str, Array],
-    units: dict[str, str],
-    given: set[str],
-    extent: tuple[float, float],
-    holes: axes.Ranges,
+    ax: Axes, noise: dict[str, Array], units: dict[str, str], given: set[str], holes: axes.Ranges
 ) -> None:
     """Each channel's one-sided ASD as used, and as measured where the noise was `given`."""
-    axes.mass_axes(ax, *extent, "frequency")
     ax.set_yscale("log")
     shown = []
     for (name, rows), colour in zip(noise.items(), cycle(axes.COLOURS)):

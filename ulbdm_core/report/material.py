@@ -36,12 +36,6 @@ def read_material(config: Config, plan: Plan) -> Material:
     """Read the gathered files, refusing any that come from another plan."""
     output = Path(config.output)
     models = [read_findings(output / model, plan.origin) for model in config.search.models]
-    index = index_path(output)
-    return Material(
-        config,
-        plan,
-        models,
-        load_curves(config),
-        read_noise(output / config.search.models[0]),
-        read_accounts(index) if index.exists() else {},
-    )
+    curves, noise = load_curves(config), read_noise(output / config.search.models[0])
+    accounts = read_accounts(index_path(output)) if index_path(output).exists() else {}
+    return Material(config, plan, models, curves, noise, accounts)

@@ -1,11 +1,10 @@
-"""The sections that each model gets. Each takes the run and the model, and may return None."""
+"""The sections that each model gets. Each takes the run and the model, and returns its blocks."""
 
 import numpy as np
 from matplotlib import rc_context
-from matplotlib.axes import Axes
 
 from ulbdm_core.report import axes
-from ulbdm_core.report.blocks import Block, Section, Table, Text, picture
+from ulbdm_core.report.blocks import Block, Table, Text, picture
 from ulbdm_core.report.material import Material
 from ulbdm_core.report.plots import draw_limits, draw_snr
 from ulbdm_core.results import verdict
@@ -18,7 +17,7 @@ from ulbdm_core.search.scan import COUPLING_RATIOS
 _STYLES = {"coherent": (axes.BLUE, "-"), "incoherent": (axes.PURPLE, "--")}
 
 
-def exclusion(run: Material, findings: Findings) -> Section:
+def exclusion(run: Material, findings: Findings) -> list[Block]:
     """Observed and expected limits, with the user's curves."""
     pixels = {statistic: overview.pixels for statistic, overview in findings.statistics.items()}
     curves = [curve for curve in run.curves if curve.model == findings.model]
@@ -41,10 +40,10 @@ def exclusion(run: Material, findings: Findings) -> Section:
     # Some journals refuse the default Type 3 fonts, but these are too slow for every figure.
     with rc_context({"pdf.fonttype": 42}):
         figure = picture(ax.figure, run.figure_path(findings, "limits"), " ".join(caption))
-    return Section("Upper limits", [figure])
+    return [figure]
 
 
-def snr(run: Material, findings: Findings) -> Section:
+def snr(run: Material, findings: Findings) -> list[Block]:
     """SNR against frequency for each statistic, and the count of each flag."""
     blocks: list[Block] = []
     for statistic, overview in findings.statistics.items():
@@ -69,11 +68,19 @@ def snr(run: Material, findings: Findings) -> Section:
     ]
     header = ("Flag", "Masses", "Share", "Meaning")
     blocks.append(Table(header, rows) if rows else Text("No mass is flagged."))
-    return Section("Signal-to-noise ratio", blocks)
+    return blocks
 
 
-def _draw_p_values(ax: Axes, findings: Findings) -> None:
-    """The share of masses below each p, and the range that noise allows each statistic."""
+def p_values(run: Material, findings: Findings) -> list[Block]:
+    """The share of masses below each p-value, and the range that noise allows each statistic."""
+    blocks: list[Block] = []
+    for statistic, overview in findings.statistics.items():
+        passed, reason = verdict.calibration(overview.tally)
+        prefix = f"{statistic.capitalize()}: " if len(findings.statistics) > 1 else ""
+        blocks.append(Text(prefix + reason, "" if passed else "warning"))
+    if findings.coherent.tally.independent < 1:
+        return blocks
+    ax = axes.new_axes(6.0, 4.8)
     floor = 0.3 / max(findings.coherent.tally.below[0], 30)
     ax.plot([floor, 1], [floor, 1], color="black", linewidth=0.8, label="Expected")
     for statistic, overview in findings.statistics.items():
@@ -86,19 +93,6 @@ def _draw_p_values(ax: Axes, findings: Findings) -> None:
         ax.fill_between(LEVELS, least, most, color=colour, alpha=0.15, linewidth=0, label=label)
     ax.set(xscale="log", yscale="log", xlim=(1, floor), ylim=(floor, 1))
     ax.set(xlabel="Single-mass p-value", ylabel="Share of unflagged masses below it")
-
-
-def p_values(run: Material, findings: Findings) -> Section:
-    """Observed p-values against the uniform distribution."""
-    blocks: list[Block] = []
-    for statistic, overview in findings.statistics.items():
-        passed, reason = verdict.calibration(overview.tally)
-        prefix = f"{statistic.capitalize()}: " if len(findings.statistics) > 1 else ""
-        blocks.append(Text(prefix + reason, "" if passed else "warning"))
-    if findings.coherent.tally.independent < 1:
-        return Section("Background", blocks)
-    ax = axes.new_axes(6.0, 4.8)
-    _draw_p_values(ax, findings)
     axes.legend_below(ax)
     caption = (
         "Surviving candidates are left out. Neighbouring masses are correlated, so the allowed "
@@ -107,12 +101,18 @@ def p_values(run: Material, findings: Findings) -> Section:
         f"{SHIFT:g}\N{GREEK SMALL LETTER SIGMA} in the SNR."
     )
     blocks.append(picture(ax.figure, run.figure_path(findings, "p_values"), caption))
-    return Section("Background", blocks)
+    return blocks
 
 
-def _draw_detection(ax: Axes, findings: Findings, index: int) -> dict[str, float]:
-    """Detection fraction against coupling in one pixel. Returns the couplings that give a half."""
-    halves, ends = {}, []
+def detection(run: Material, findings: Findings) -> list[Block]:
+    """The predicted detection fraction in the mostly unflagged pixel with the best limit."""
+    pixels = findings.coherent.pixels
+    mostly_trusted = 2 * pixels["trusted"] > pixels["masses"]
+    if not len(usable := np.flatnonzero(mostly_trusted & (pixels["sensitivity"] > 0))):
+        return []
+    index = int(usable[pixels["expected"][usable, 2].argmin()])
+    ax = axes.new_axes(6.0, 4.2)
+    halves, ends = {}, []  # the couplings at which half are detected, and those drawn
     for statistic, overview in findings.statistics.items():
         pixel, (colour, line) = overview.pixels[index], _STYLES[statistic]
         if not 0 < pixel["sensitivity"] < np.inf:
@@ -127,18 +127,6 @@ def _draw_detection(ax: Axes, findings: Findings, index: int) -> dict[str, float
     ax.set(xscale="log", xlim=(min(ends), max(ends)), ylim=(-0.02, 1.02))
     ax.set(xlabel=f"Coupling {axes.coupling_label(findings.model)}", ylabel="Detection fraction")
     axes.log_ticks(ax.xaxis, min(ends), max(ends))
-    return halves
-
-
-def detection(run: Material, findings: Findings) -> Section | None:
-    """The predicted detection fraction in the mostly unflagged pixel with the best limit."""
-    pixels = findings.coherent.pixels
-    mostly_trusted = 2 * pixels["trusted"] > pixels["masses"]
-    if not len(usable := np.flatnonzero(mostly_trusted & (pixels["sensitivity"] > 0))):
-        return None
-    index = int(usable[pixels["expected"][usable, 2].argmin()])
-    ax = axes.new_axes(6.0, 4.2)
-    halves = _draw_detection(ax, findings, index)
     axes.legend_below(ax)
     caption = (
         "The predicted share of signals above threshold, near "
@@ -150,5 +138,4 @@ def detection(run: Material, findings: Findings) -> Section | None:
         caption += f" Half are detected at {couplings}."
     if len(halves) == 2:
         caption += f" The ratio is {halves['incoherent'] / halves['coherent']:.2f}."
-    path = run.figure_path(findings, "detection_fraction")
-    return Section("Detection fraction", [picture(ax.figure, path, caption)])
+    return [picture(ax.figure, run.figure_path(findings, "detection_fraction"), caption)]

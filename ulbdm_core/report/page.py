@@ -1,10 +1,9 @@
 """Put the sections together as one self-contained HTML file.
 
-A new section is a function that returns a `Section` or None, and one entry in a tuple below.
+A new section is a function that returns its blocks, or none, and its title in a table below.
 """
 
 import re
-from collections.abc import Callable
 from importlib import resources
 from pathlib import Path
 
@@ -17,28 +16,27 @@ from ulbdm_core.config.root import Config
 from ulbdm_core.files import FORMAT_VERSION, atomic
 from ulbdm_core.report import campaign_sections, model_sections, run_sections
 from ulbdm_core.report.answers import answers, description
-from ulbdm_core.report.blocks import Picture, Section
+from ulbdm_core.report.blocks import Block, Picture
 from ulbdm_core.report.candidates import candidates
 from ulbdm_core.report.material import Material, read_material
-from ulbdm_core.results.findings import Findings
 
-MODEL_SECTIONS: tuple[Callable[[Material, Findings], Section | None], ...] = (
-    model_sections.exclusion,
-    model_sections.snr,
-    candidates,
-    model_sections.p_values,
-    model_sections.detection,
-    campaign_sections.injections,
-    campaign_sections.correlation,
-)
-RUN_SECTIONS: tuple[Callable[[Material], Section | None], ...] = (
-    run_sections.holes,
-    run_sections.noise,
-    run_sections.live_time,
-    run_sections.conventions,
-    run_sections.earlier_results,
-    run_sections.provenance,
-)
+MODEL_SECTIONS = {
+    "Upper limits": model_sections.exclusion,
+    "Signal-to-noise ratio": model_sections.snr,
+    "Candidates": candidates,
+    "Background": model_sections.p_values,
+    "Detection fraction": model_sections.detection,
+    "Injections": campaign_sections.injections,
+    "Signal correlation": campaign_sections.correlation,
+}
+RUN_SECTIONS = {
+    "Not searched": run_sections.holes,
+    "Noise": run_sections.noise,
+    "Live time": run_sections.live_time,
+    "Conventions": run_sections.conventions,
+    "Superseded results": run_sections.earlier_results,
+    "Versions and configuration": run_sections.provenance,
+}
 
 _OPTIONAL = (
     r"(candidate_\d+|snr_incoherent|p_values|detection_fraction|injected_(fraction|limits)"
@@ -47,9 +45,9 @@ _OPTIONAL = (
 _STYLE = {"font.size": 10.5, "xtick.direction": "in", "ytick.direction": "in"}
 
 
-def _remove_old_figures(run: Material, chapters: dict[str, list[Section]]) -> None:
+def _remove_old_figures(run: Material, chapters: dict[str, dict[str, list[Block]]]) -> None:
     """Delete the figures that an earlier report showed and this one does not."""
-    blocks = (block for part in chapters.values() for section in part for block in section.blocks)
+    blocks = (block for part in chapters.values() for section in part.values() for block in section)
     current = {block.path for block in blocks if isinstance(block, Picture)}
     for findings in run.models:
         for path in run.figure_path(findings, "").iterdir():
@@ -62,10 +60,10 @@ def write_report(config: Config, plan: Plan) -> Path:
     run = read_material(config, plan)
     with style.context(["default", _STYLE]):
         chapters = {
-            findings.model: [part for make in MODEL_SECTIONS if (part := make(run, findings))]
+            findings.model: {title: make(run, findings) for title, make in MODEL_SECTIONS.items()}
             for findings in run.models
         }
-        chapters["The run"] = [part for make in RUN_SECTIONS if (part := make(run))]
+        chapters["The run"] = {title: make(run) for title, make in RUN_SECTIONS.items()}
     _remove_old_figures(run, chapters)
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True

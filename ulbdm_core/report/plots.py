@@ -20,11 +20,11 @@ _CURVE_COLOURS = ("#7b3294", "#8c510a", "#c51b7d", "#01665e")
 _CURVE_DASHES = ("-.", "--", ":")
 
 
-def _overlay(ax: Axes, curves: Sequence[Curve], low: float, high: float) -> list[Array]:
-    """Draw published curves. Returns their couplings between `low` and `high` Hz."""
+def _overlay(ax: Axes, curves: Sequence[Curve]) -> list[Array]:
+    """Draw published curves. Returns their couplings within the masses shown."""
     shown = []
     for curve, colour, line in zip(curves, cycle(_CURVE_COLOURS), cycle(_CURVE_DASHES)):
-        if (part := curve.between(PLANCK * low, PLANCK * high)) is not None:
+        if (part := curve.between(*ax.get_xlim())) is not None:
             ax.plot(*part, line, color=colour, linewidth=1.5, label=axes.plain(curve.label))
             shown.append(part[1])
     return shown
@@ -40,14 +40,13 @@ def draw_limits(
 ) -> None:
     """Draw observed and expected limits against mass in eV from each statistic's `PIXEL` rows."""
     pixels = statistics["coherent"]
-    low, high = axes.extent(pixels, holes)
-    mass = PLANCK * axes.middles(pixels, holes)
-    branches = limit_curve(pixels, holes)
-    expected = axes.broken(pixels, holes, pixels["expected"]).T
-    observed = axes.broken(pixels, holes, pixels["median_limit"])
-    shown = [*expected, observed, *(branch[:, 1] for branch in branches)]
-    axes.mass_axes(ax, low, high, "mass")
+    axes.mass_axes(ax, pixels, holes, "mass")
     ax.set_yscale("log")
+    branches = limit_curve(pixels, holes)
+    pixels = axes.broken(pixels, holes)
+    mass = PLANCK * (pixels["low"] + pixels["high"]) / 2
+    expected, observed = pixels["expected"].T, pixels["median_limit"]
+    shown = [*expected, observed, *(branch[:, 1] for branch in branches)]
 
     with_breaks = [np.vstack([branch, [np.nan] * 2]) for branch in branches or [np.empty((0, 2))]]
     edge = (np.concatenate(with_breaks) * [PLANCK, 1]).T
@@ -61,11 +60,11 @@ def draw_limits(
         label, zorder = f"Expected ±{sigma}\N{GREEK SMALL LETTER SIGMA}", 1.5 - sigma / 10
         ax.fill_between(mass, *spread, color=colour, linewidth=0, zorder=zorder, label=label)
     if "incoherent" in statistics:
-        other = statistics["incoherent"]
-        shown.append(axes.broken(other, holes, other["expected"][:, 2]))
-        at, label = PLANCK * axes.middles(other, holes), "Expected, incoherent sum"
+        other = axes.broken(statistics["incoherent"], holes)
+        shown.append(other["expected"][:, 2])
+        at, label = PLANCK * (other["low"] + other["high"]) / 2, "Expected, incoherent sum"
         ax.plot(at, shown[-1], color=axes.PURPLE, linewidth=1.4, dashes=(1, 1), label=label)
-    published = _overlay(ax, curves, low, high)
+    published = _overlay(ax, curves)
     axes.shade_gaps(ax, pixels, holes, PLANCK)
 
     values = np.concatenate(shown + published)
@@ -112,19 +111,14 @@ def _snr_scale(ax: Axes, pixels: Array) -> None:
 
 
 def draw_snr(
-    ax: Axes,
-    pixels: Array,
-    holes: axes.Ranges,
-    candidates: Sequence[dict[str, Any]],
-    label: str = "SNR",
+    ax: Axes, pixels: Array, holes: axes.Ranges, candidates: Sequence[dict[str, Any]], label: str
 ) -> None:
     """Draw the SNR against Hz from `PIXEL` rows, with each pixel's highest and lowest value."""
-    axes.mass_axes(ax, *axes.extent(pixels, holes), "frequency")
+    axes.mass_axes(ax, pixels, holes, "frequency")
     ax.set_ylabel(label)
     _snr_scale(ax, pixels)
-    middle = axes.middles(pixels, holes)
-    frequency, peak = axes.broken(pixels, holes, pixels["peak"]).T
-    least = axes.broken(pixels, holes, pixels["least_snr"])
+    pixels = axes.broken(pixels, holes)
+    (frequency, peak), least = pixels["peak"].T, pixels["least_snr"]
     ax.fill_between(frequency, least, peak, color="#7fb8d8", linewidth=0)
     ax.plot(frequency, least, color="#7fb8d8", linewidth=0.5)
     ax.plot(frequency, peak, color=axes.BLUE, linewidth=0.6, label="Unflagged masses")
@@ -134,7 +128,7 @@ def draw_snr(
     if (pixels["trusted"] < pixels["masses"]).any():
         style: dict[str, Any] = {"color": axes.GREY, "markersize": 2.5, "zorder": 1.9}
         ax.plot(*pixels["flagged_peak"].T, ".", label="Flagged masses", **style)
-    threshold = axes.broken(pixels, holes, pixels["threshold"])
+    middle, threshold = (pixels["low"] + pixels["high"]) / 2, pixels["threshold"]
     ax.plot(middle, threshold, color=axes.RED, linewidth=1.1, dashes=(4, 2), label="Threshold")
     for status, marker, colour in (("survived", "o", axes.RED), ("vetoed", "x", "#444444")):
         points = [(row["frequency"], row["snr"]) for row in candidates if row["status"] == status]
@@ -175,6 +169,6 @@ def plot_snr(results: Results, ax: Axes | None = None) -> Axes:
     """
     ax = ax or _pyplot_axes()
     foremost = sorted(results.candidates, key=prominence)[:LISTED]
-    draw_snr(ax, envelope(results), results.holes, foremost)
+    draw_snr(ax, envelope(results), results.holes, foremost, "SNR")
     _legend(ax)
     return ax

@@ -1,4 +1,4 @@
-"""The sections on the whole run. Each takes the run, and may return None."""
+"""The sections on the whole run. Each takes the run, and returns its blocks."""
 
 import platform
 from importlib import metadata
@@ -11,7 +11,7 @@ from ulbdm_core.config.setup import detector_of
 from ulbdm_core.files import FORMAT_VERSION
 from ulbdm_core.physics.units import PLANCK
 from ulbdm_core.report import axes
-from ulbdm_core.report.blocks import Section, Table, Text, picture
+from ulbdm_core.report.blocks import Block, Table, Text, picture
 from ulbdm_core.report.data_figures import draw_live_time, draw_noise
 from ulbdm_core.report.material import Material
 from ulbdm_core.results.superseded import superseded
@@ -20,37 +20,27 @@ from ulbdm_core.results.verdict import percent
 _LIBRARIES = ("numpy", "scipy", "h5py", "matplotlib", "snakemake")
 
 
-def holes(run: Material) -> Section | None:
+def holes(run: Material) -> list[Block]:
     """The bands that a partial run lacks."""
-    rows = [
-        (
-            str(hole.band),
-            f"{hole.low:.9g} to {hole.high:.9g}",
-            f"{PLANCK * hole.low:.6e} to {PLANCK * hole.high:.6e}",
-            f"{hole.masses:,}",
-            hole.reason,
-        )
-        for hole in run.models[0].holes
-    ]
-    warning = Text(
-        "Nothing is found or excluded in these bands. `ulbdm run` fills them.", "warning"
-    )
+    rows = []
+    for hole in run.models[0].holes:
+        frequencies = f"{hole.low:.9g} to {hole.high:.9g}"
+        masses = f"{PLANCK * hole.low:.6e} to {PLANCK * hole.high:.6e}"
+        rows.append((str(hole.band), frequencies, masses, f"{hole.masses:,}", hole.reason))
+    warning = "Nothing is found or excluded in these bands. `ulbdm run` fills them."
     table = Table(("Band", "Frequency [Hz]", "Mass [eV]", "Masses", "Its file"), rows)
-    return Section("Not searched", [warning, table]) if rows else None
+    return [Text(warning, "warning"), table] if rows else []
 
 
-def earlier_results(run: Material) -> Section | None:
+def earlier_results(run: Material) -> list[Block]:
     """Results that these settings and data no longer describe."""
-    rows = [
-        (str(path.relative_to(run.output)), note) for path, note in superseded(run.output).items()
-    ]
-    text = Text(
-        "These are of earlier settings or data. They are kept, and are no part of this page."
-    )
-    return Section("Superseded results", [text, Table(("Folder", "Holds"), rows)]) if rows else None
+    earlier = superseded(run.output)
+    rows = [(str(path.relative_to(run.output)), note) for path, note in earlier.items()]
+    text = "These are of earlier settings or data. They are kept, and are no part of this page."
+    return [Text(text), Table(("Folder", "Holds"), rows)] if rows else []
 
 
-def noise(run: Material) -> Section:
+def noise(run: Material) -> list[Block]:
     """The channels' noise spectra."""
     channels, first = run.config.channels, run.models[0]
     lengths = ("mich", "prcl", "srcl")
@@ -60,21 +50,21 @@ def noise(run: Material) -> Section:
     }
     given = {name for name, channel in channels.items() if channel.asd is not None}
     ax = axes.new_axes(height=4.4, left=1.15)
-    extent = axes.extent(first.coherent.pixels, first.hole_ranges)
-    draw_noise(ax, run.noise, units, given, extent, first.hole_ranges)
+    axes.mass_axes(ax, first.coherent.pixels, first.hole_ranges, "frequency")
+    draw_noise(ax, run.noise, units, given, first.hole_ranges)
     axes.legend_below(ax, 4)
     caption = "The noise by which the search weighted each channel, averaged over the run."
     if len(given) < len(channels):
         caption += " An estimate leaves out narrow lines, so that no signal raises its own noise."
     if given:
         caption += " Where it was given, the level measured in the data is drawn beside it."
-    return Section("Noise", [picture(ax.figure, run.figure_path(None, "noise"), caption)])
+    return [picture(ax.figure, run.figure_path(None, "noise"), caption)]
 
 
-def live_time(run: Material) -> Section:
+def live_time(run: Material) -> list[Block]:
     """When each channel was live, and what became of every second of input."""
     if not run.accounts:
-        return Section("Live time", [Text("Unknown: index.h5 has been deleted.", "warning")])
+        return [Text("Unknown: index.h5 has been deleted.", "warning")]
     height = 0.8 + 0.45 * len(run.accounts)
     ax = Figure((8, height)).add_axes((0.14, 0.6 / height, 0.815, 1 - 0.7 / height))
     live = {name: account.live for name, account in run.accounts.items()}
@@ -91,10 +81,10 @@ def live_time(run: Material) -> Section:
         ]
     caption = "A bar's height is the share of the time that the channel was live."
     figure = picture(ax.figure, run.figure_path(None, "live_time"), caption)
-    return Section("Live time", [figure, Table(("Channel", "Time", "Seconds", "Share"), rows)])
+    return [figure, Table(("Channel", "Time", "Seconds", "Share"), rows)]
 
 
-def conventions(run: Material) -> Section:
+def conventions(run: Material) -> list[Block]:
     """What a reader needs to compare these couplings with others."""
     search, halo, constants = run.config.search, run.config.halo, run.config.conventions
     velocities = f"virial speed {halo.v_vir:g} km/s, solar speed {halo.v_sun:g} km/s"
@@ -115,34 +105,25 @@ def conventions(run: Material) -> Section:
         f"{constants.spin2_energy_factor:g} times the mean square of the field's time derivative, "
         "is shared equally among five polarisations.",
     }
-    rows = [
-        ("Halo", f"{halo.density:g} GeV/cm³, all of it the field searched for; {velocities}."),
-        ("Frequency", "The Compton frequency, mass / h: the low edge of the line."),
-        (
-            "Bank",
-            f"{run.plan.masses:,} masses. A signal between two of them loses at most "
-            f"{percent(search.max_mismatch)} of its SNR, which the limits do not allow for.",
-        ),
-        (
-            "SNR",
-            "Mean 0 and variance 1 in noise; a signal adds (coupling / sensitivity)² on average.",
-        ),
-        ("Tails", "Exact." if search.tails == "exact" else "Gaussian approximation."),
-        (
-            "Threshold",
-            f"False-alarm probability {search.false_alarm_probability:g} for each model's bank.",
-        ),
-        ("Limits", "For each mass on its own. The detectors' calibration error is not included."),
-        *(
-            (family.replace("_", " ").capitalize(), text)
-            for family, text in by_family.items()
-            if any(model.startswith(family) for model in search.models)
-        ),
-    ]
-    return Section("Conventions", [Table(("Quantity", "Convention"), rows)])
+    rows = {
+        "Halo": f"{halo.density:g} GeV/cm³, all of it the field searched for; {velocities}.",
+        "Frequency": "The Compton frequency, mass / h: the low edge of the line.",
+        "Bank": f"{run.plan.masses:,} masses. A signal between two of them loses at most "
+        f"{percent(search.max_mismatch)} of its SNR, which the limits do not allow for.",
+        "SNR": "Mean 0 and variance 1 in noise; a signal adds (coupling / sensitivity)² on "
+        "average.",
+        "Tails": "Exact." if search.tails == "exact" else "Gaussian approximation.",
+        "Threshold": f"False-alarm probability {search.false_alarm_probability:g} for each "
+        "model's bank.",
+        "Limits": "For each mass on its own. The detectors' calibration error is not included.",
+    }
+    for family, text in by_family.items():
+        if any(model.startswith(family) for model in search.models):
+            rows[family.replace("_", " ").capitalize()] = text
+    return [Table(("Quantity", "Convention"), list(rows.items()))]
 
 
-def provenance(run: Material) -> Section:
+def provenance(run: Material) -> list[Block]:
     """Versions and the resolved configuration."""
     versions = {"ulbdm": __version__, "Python": platform.python_version()}
     versions |= {name: metadata.version(name) for name in _LIBRARIES}
@@ -150,11 +131,8 @@ def provenance(run: Material) -> Section:
     resolved = yaml.safe_dump(
         run.config.model_dump(mode="json"), sort_keys=False, allow_unicode=True
     )
-    return Section(
-        "Versions and configuration",
-        [
-            Text(f"{listed}. Format version {FORMAT_VERSION}, origin {run.plan.origin}."),
-            Text("The method is that of Morisaki, Kume, Fujimori and Michimura, arXiv:2503.04484."),
-            Text(resolved, "code"),
-        ],
-    )
+    return [
+        Text(f"{listed}. Format version {FORMAT_VERSION}, origin {run.plan.origin}."),
+        Text("The method is that of Morisaki, Kume, Fujimori and Michimura, arXiv:2503.04484."),
+        Text(resolved, "code"),
+    ]

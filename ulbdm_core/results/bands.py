@@ -7,8 +7,11 @@ from pathlib import Path
 
 from ulbdm_core.arrays import Array
 from ulbdm_core.bands.band_file import BandResult, read_band
+from ulbdm_core.bands.plan import Band, Plan
+from ulbdm_core.config.root import Config
 from ulbdm_core.errors import BusyFileError, UserError
 from ulbdm_core.files import open_hdf5
+from ulbdm_core.paths import band_path
 from ulbdm_core.search.scan import COLUMNS
 
 SLICE = 2**20  # masses in memory at once
@@ -16,20 +19,8 @@ Columns = dict[str, dict[str, Array]]  # by statistic and name
 
 
 @dataclass(frozen=True)
-class BandFile:
-    """Where a band's file is, and what the plan says that it holds. `low` and `high` are in Hz."""
-
-    index: int
-    path: Path
-    origin: str
-    low: float
-    high: float
-    masses: int
-
-
-@dataclass(frozen=True)
 class Hole:
-    """A band without a usable result. `reason` completes "The file ..."."""
+    """A band without a usable result. Its ends are in Hz. `reason` completes "The file ..."."""
 
     band: int
     low: float
@@ -43,7 +34,7 @@ class BadBand(UserError):
 
 
 @contextmanager
-def _blame(band: BandFile) -> Iterator[None]:
+def _blame(path: Path) -> Iterator[None]:
     try:
         yield
     except BusyFileError:
@@ -51,17 +42,17 @@ def _blame(band: BandFile) -> Iterator[None]:
     except UserError as error:
         raise BadBand(str(error)) from error
     except (OSError, KeyError, RuntimeError, ValueError) as error:
-        raise BadBand(f"{band.path} is damaged. `ulbdm run` makes it again.") from error
+        raise BadBand(f"{path} is damaged. `ulbdm run` makes it again.") from error
 
 
-def read_slices(band: BandFile, model: str, statistics: list[str]) -> Iterator[Columns]:
+def read_slices(path: Path, band: Band, model: str, statistics: list[str]) -> Iterator[Columns]:
     """A model's columns, in ascending slices of at most `SLICE` masses."""
-    with _blame(band), open_hdf5(band.path, "band", band.origin) as file:
+    with _blame(path), open_hdf5(path, "band", band.origin) as file:
         groups = {statistic: file[f"scans/{model}/{statistic}"] for statistic in statistics}
         scans = {key: {name: group[name] for name in COLUMNS} for key, group in groups.items()}
         for length in {len(column) for scan in scans.values() for column in scan.values()}:
             if length != band.masses:
-                raise UserError(f"{band.path} holds {length} masses in place of {band.masses}.")
+                raise UserError(f"{path} holds {length} masses in place of {band.masses}.")
         for start in range(0, band.masses, SLICE):
             yield {
                 key: {name: column[start : start + SLICE] for name, column in scan.items()}
@@ -69,22 +60,24 @@ def read_slices(band: BandFile, model: str, statistics: list[str]) -> Iterator[C
             }
 
 
-def read_rest(band: BandFile, model: str, statistics: list[str]) -> BandResult:
+def read_rest(path: Path, band: Band, model: str, statistics: list[str]) -> BandResult:
     """A model's zones and candidates, and the noise: all but the columns."""
-    with _blame(band):
-        return read_band(band.path, band.origin, [f"{model}/{each}" for each in statistics], ())
+    with _blame(path):
+        return read_band(path, band.origin, [f"{model}/{each}" for each in statistics], ())
 
 
-def find_holes(bands: list[BandFile], models: list[str], statistics: list[str]) -> list[Hole]:
+def find_holes(config: Config, plan: Plan) -> list[Hole]:
     """Read every band to its end, so that its checksums are tested."""
+    statistics = ["coherent", "incoherent"] if config.search.incoherent else ["coherent"]
     holes = []
-    for band in bands:
+    for index, band in enumerate(plan.bands):
+        path = band_path(config.output, index)
         try:
-            for model in models:
-                for _ in read_slices(band, model, statistics):
+            for model in config.search.models:
+                for _ in read_slices(path, band, model, statistics):
                     pass
-                read_rest(band, model, statistics)
+                read_rest(path, band, model, statistics)
         except BadBand as error:
-            reason = str(error).removeprefix(f"{band.path} ").split(". ")[0].rstrip(".")
-            holes.append(Hole(band.index, band.low, band.high, band.masses, reason))
+            reason = str(error).removeprefix(f"{path} ").split(". ")[0].rstrip(".")
+            holes.append(Hole(index, band.low, band.high, band.masses, reason))
     return holes

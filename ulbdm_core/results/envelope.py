@@ -38,6 +38,12 @@ PIXEL = np.dtype(
 _NAMES = ("frequency", "snr", "threshold", "sensitivity", "upper_limit", "flags")
 
 
+def blank_pixels(count: int) -> Array:
+    """`PIXEL` rows without any mass."""
+    blank = tuple(np.nan if PIXEL[name].base.kind == "f" else 0 for name in PIXEL.names or ())
+    return np.array([blank] * count, PIXEL)
+
+
 def trusted(flags: Array) -> Array:
     """Which masses have no flag other than EMPTY_LIMIT, which only says that the SNR is low."""
     return (flags | np.uint16(Flag.EMPTY_LIMIT)) == np.uint16(Flag.EMPTY_LIMIT)
@@ -79,10 +85,7 @@ def _peak(frequency: Array, snr: Array, chosen: Array) -> tuple[float, float]:
 def envelope(results: Results) -> Array:
     """`PIXEL` rows, ascending. No pixel is empty and none reaches across a hole."""
     bounds = _bounds(results)
-    pixels = np.zeros(len(bounds) - 1, PIXEL)
-    for name, (kind, *_) in (PIXEL.fields or {}).items():
-        if kind.base.kind == "f":
-            pixels[name] = np.nan
+    pixels = blank_pixels(len(bounds) - 1)
     for pixel, part in zip(pixels, _pixels(results, bounds), strict=True):
         frequency, good, clean = part["frequency"], trusted(part["flags"]), part["flags"] == 0
         pixel["low"], pixel["high"] = frequency[0], frequency[-1]

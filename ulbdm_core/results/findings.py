@@ -46,22 +46,16 @@ class Findings:
 def read_findings(folder: Path, origin: str | None = None) -> Findings:
     """Read a model's folder, without touching the columns."""
     with open_search(folder / "search.h5", origin) as file:
-        groups = {"coherent": file, "incoherent": file.get("incoherent")}
-        return Findings(
-            model=file.attrs["model"],
-            confidence=float(file.attrs["confidence"]),
-            statistics={
-                statistic: Overview(
-                    group["details/envelope"][()],
-                    group["details/spans"][()],
-                    Tally(**read_json(group, "details/tally")),
-                )
-                for statistic, group in groups.items()
-                if group is not None
-            },
-            holes=[Hole(**hole) for hole in json.loads(file.attrs["holes"])],
-            **read_json(file, "details/shortlist"),
-        )
+        statistics = {}
+        for statistic, group in (("coherent", file), ("incoherent", file.get("incoherent"))):
+            if group is not None:
+                pixels, zones = group["details/envelope"][()], group["details/spans"][()]
+                tally = Tally(**read_json(group, "details/tally"))
+                statistics[statistic] = Overview(pixels, zones, tally)
+        model, confidence = file.attrs["model"], float(file.attrs["confidence"])
+        holes = [Hole(**hole) for hole in json.loads(file.attrs["holes"])]
+        shortlist = read_json(file, "details/shortlist")
+    return Findings(model, confidence, statistics, holes, **shortlist)
 
 
 def read_noise(folder: Path) -> dict[str, Array]:

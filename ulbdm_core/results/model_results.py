@@ -18,20 +18,11 @@ from ulbdm_core.followup import CANDIDATE_COLUMNS, merge_candidates
 from ulbdm_core.physics.signal import Signal
 from ulbdm_core.physics.units import PLANCK
 from ulbdm_core.search.flags import Flag
-from ulbdm_core.search.scan import Scan
+from ulbdm_core.search.scan import COLUMNS, Scan
 
-# Couplings are float64 because their squares underflow float32.
-DATASETS = {
-    "frequency": np.float64,
-    "mass": np.float64,
-    "snr": np.float32,
-    "log10_p": np.float32,
-    "threshold": np.float32,
-    "sensitivity": np.float64,
-    "upper_limit": np.float64,
-    "expected_limit": np.float64,
-    "flags": np.uint16,
-}
+COUPLINGS = ("sensitivity", "upper_limit", "expected_limit")
+# A scan's columns and the mass. Couplings are float64 because their squares underflow float32.
+DATASETS = COLUMNS | dict.fromkeys(("mass", *COUPLINGS), np.float64)
 LISTED = 30  # candidates per model that figures mark and the report lists
 
 
@@ -73,10 +64,8 @@ class Results:
     _zones: Array  # `ZONE` rows, for this package only
 
     def __repr__(self) -> str:
-        return (
-            f"<Results of {self.model}: {len(self.frequency)} masses, "
-            f"{len(self.candidates)} candidates>"
-        )
+        masses, candidates = len(self.frequency), len(self.candidates)
+        return f"<Results of {self.model}: {masses} masses, {candidates} candidates>"
 
 
 def zone_rows(zones: Array, frequency: Array) -> Array:
@@ -84,16 +73,11 @@ def zone_rows(zones: Array, frequency: Array) -> Array:
     return np.maximum(np.searchsorted(zones["low"], frequency, "right") - 1, 0)
 
 
-def stored_columns(columns: dict[str, Array]) -> dict[str, Any]:
-    """A scan's columns and the mass, in the types of `DATASETS`."""
-    given = {**columns, "mass": PLANCK * columns["frequency"]}
-    return {name: np.asarray(given[name], kind) for name, kind in DATASETS.items()}
-
-
-def cluster_ranges(candidates: Sequence[dict[str, Any]], status: str) -> Array:
-    """Lowest and highest frequency of each candidate of that status, in Hz: (n, 2)."""
-    chosen = (row for row in candidates if row["status"] == status)
-    return np.reshape([(row["frequency_low"], row["frequency_high"]) for row in chosen], (-1, 2))
+def cluster_ranges(candidates: Sequence[dict[str, Any]]) -> dict[str, Array]:
+    """By status, the lowest and highest frequency of each candidate, in Hz: (n, 2)."""
+    ends = np.reshape([(c["frequency_low"], c["frequency_high"]) for c in candidates], (-1, 2))
+    survived = np.array([row["status"] == "survived" for row in candidates], bool)
+    return {"survived": ends[survived], "vetoed": ends[~survived]}
 
 
 def within(frequency: Array, ranges: Array) -> Array:
@@ -106,10 +90,13 @@ def within(frequency: Array, ranges: Array) -> Array:
     return found
 
 
-def flag_vetoed(frequency: Array, flags: Array, vetoed: Array, survived: Array) -> Array:
-    """`flags`, with DETECTED_LINE added where a vetoed candidate lies and no surviving one."""
-    lines = within(frequency, vetoed) & ~within(frequency, survived)
-    return flags | lines * np.uint16(Flag.DETECTED_LINE)
+def final_columns(columns: dict[str, Array], clusters: dict[str, Array]) -> dict[str, Any]:
+    """A scan as `DATASETS`, flagged where a vetoed candidate lies and no surviving one."""
+    frequency = columns["frequency"]
+    lines = within(frequency, clusters["vetoed"]) & ~within(frequency, clusters["survived"])
+    flags = columns["flags"] | lines * np.uint16(Flag.DETECTED_LINE)
+    given = columns | {"mass": PLANCK * frequency, "flags": flags}
+    return {name: np.asarray(given[name], kind) for name, kind in DATASETS.items()}
 
 
 def table_row(candidate: dict[str, Any]) -> dict[str, Any]:
@@ -131,11 +118,9 @@ def results_from_scan(
     """The results of a search in memory, merged and flagged as the gather does it."""
     model = signal if isinstance(signal, str) else signal.model.name
     merged = merge_candidates(scan.candidates)
-    ranges = cluster_ranges(merged, "vetoed"), cluster_ranges(merged, "survived")
 
     def convert(part: Scan, **rest: Any) -> Results:
-        columns = stored_columns(part.columns)
-        columns["flags"] = flag_vetoed(columns["frequency"], columns["flags"], *ranges)
+        columns = final_columns(part.columns, cluster_ranges(merged))
         return Results(model=model, confidence=confidence, _zones=part.zones, **columns, **rest)
 
     summed = None if incoherent is None else convert(incoherent)

@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from ulbdm_core.bands.plan import Band
 from ulbdm_core.physics.units import PLANCK
-from ulbdm_core.results.bands import BandFile, Hole
+from ulbdm_core.results.bands import Hole
 from ulbdm_core.results.envelope import median, trusted
 from ulbdm_core.results.model_results import Results, zone_rows
 from ulbdm_core.search.scan import COUPLING_RATIOS
@@ -69,28 +70,24 @@ def _detection(results: Results, index: int) -> Iterator[Row]:
     frequency = float(results.frequency[index])
     zone = results._zones[zone_rows(results._zones, np.array(frequency))]
     couplings = COUPLING_RATIOS * results.sensitivity[index]
+    place = {"frequency": frequency, "mass": PLANCK * frequency}
     for coupling, fraction in zip(couplings, zone["detection_fraction"], strict=True):
-        yield {
-            "frequency": frequency,
-            "mass": PLANCK * frequency,
-            "coupling": float(f"{coupling:.7g}"),
-            "fraction": float(f"{fraction:.7g}"),
-        }
+        yield place | {"coupling": float(f"{coupling:.7g}"), "fraction": float(f"{fraction:.7g}")}
 
 
 def band_tables(
-    statistics: dict[str, Results], bands: list[BandFile], holes: list[Hole]
+    statistics: dict[str, Results], bands: dict[int, Band], holes: list[Hole]
 ) -> dict[str, list[Row]]:
-    """The rows of each of `TABLES`. `bands` are those that the results hold, in order."""
+    """The rows of each of `TABLES`. `bands` are those that the results hold, by index."""
     summaries: list[Row] = []
     fractions: list[Row] = []
     start = 0
-    for band in bands:
+    for index, band in bands.items():
         for first in range(start, start + band.masses, MOST_MASSES):
             part = slice(first, min(first + MOST_MASSES, start + band.masses))
             typical = _typical(statistics["coherent"], part)
             for statistic, results in statistics.items():
-                key = {"band": band.index, "statistic": statistic}
+                key = {"band": index, "statistic": statistic}
                 summaries.append(key | _summary(results, part))
                 fractions += (key | row for row in _detection(results, typical))
         start += band.masses

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 from helpers_campaign import START
 
-from ulbdm_core.injections.correlation import CASES, correlations
 from ulbdm_core.physics.detectors import SIDEREAL_DAY
 from ulbdm_core.physics.fourier import cut_segments, line_bins
 from ulbdm_core.physics.halo import standard_halo
 from ulbdm_core.physics.models import find_model
 from ulbdm_core.physics.signal import Signal
+from ulbdm_core.report.campaign_sections import CASES, correlations
 from ulbdm_core.statistic.dense import signal_covariance
 
 COHERENCE_TIME = 185_700  # at 10 Hz
