@@ -8,7 +8,6 @@ import subprocess
 from pathlib import Path
 
 _TOOLS = ("sacct", "sacctmgr", "sbatch", "scancel", "scontrol", "sinfo", "squeue", "srun")
-_NODES = ("SLURM_NODELIST", "SLURM_JOB_NUM_NODES", "SLURM_NNODES", "SLURM_TASKS_PER_NODE")
 _ALLOCATION = "ULBDM_ALLOCATION"
 
 
@@ -38,6 +37,7 @@ def uses_slurm(executor: str) -> bool:
     needs them, so the first hands them on here.
     """
     if executor == "slurm-jobstep":
-        os.environ[_ALLOCATION] = json.dumps({k: os.environ[k] for k in _NODES if k in os.environ})
+        given = {key: value for key, value in os.environ.items() if key.startswith("SLURM_")}
+        os.environ[_ALLOCATION] = json.dumps(given)
     os.environ.update(json.loads(os.environ.get(_ALLOCATION, "{}")))
     return executor == "slurm" or _ALLOCATION in os.environ
