@@ -143,7 +143,7 @@ def test_trusted_band(tmp_path):
     path = write_gwosc(tmp_path / "a", noise(4096), [127], rate=4096, detector="K1")
     assert inventory_of(path, "K1").trusted == (30, 1500)
     declared = ChannelConfig(files=str(path), trusted_band=(5, 9999))
-    assert find_supply("K1", declared, (0, 2e9), None, tmp_path).channel.trusted == (5, 2048)
+    assert find_supply("K1", declared, (0, 2e9), None, tmp_path).channel.vouched == ((5, 9999),)
 
 
 @pytest.mark.parametrize("files", ["sft/H-*", "gwf/H-*", "gwpy/H1_*"])

@@ -1,36 +1,58 @@
 """Search arrays in memory with the code that the workflow runs."""
 
 import os
+import warnings
 from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 from ulbdm_core.api.arguments import Noise, curve_of, make_signal, per_channel, section
+from ulbdm_core.api.simulating import Simulated
+from ulbdm_core.arrays import Array
 from ulbdm_core.bands.band_file import join
 from ulbdm_core.bands.kernel import Channel, Search, search_subband
+from ulbdm_core.config.channel import ChannelConfig, ranges_of
 from ulbdm_core.config.search import ConditioningConfig, LimitsConfig, SearchConfig
 from ulbdm_core.errors import UserError
+from ulbdm_core.physics.detectors import Detector
 from ulbdm_core.physics.fourier import Series
 from ulbdm_core.physics.signal import Signal
-from ulbdm_core.results.model_results import Results, results_from_scan
+from ulbdm_core.results.model_results import Results, cluster_ranges, results_from_scan
+from ulbdm_core.results.tally import tally
+from ulbdm_core.results.verdict import data_doubts, model_doubts
 from ulbdm_core.search.design import make_design
 from ulbdm_core.store.channel_bins import in_memory
 from ulbdm_core.store.condition import condition
 from ulbdm_core.store.layout import live_segments
+from ulbdm_core.strain.formats.names import check_detector, detector_prefix
 from ulbdm_core.strain.memory import memory_channel
 from ulbdm_core.tables.lines import read_lines
+from ulbdm_core.trust.expectation import Expectation
 
 
-def _series(name: str, data: Any) -> list[Series]:
+def _series(name: str, data: Any, channel: Detector) -> list[Series]:
     if isinstance(data, Series):
         return [data]
     if hasattr(data, "t0") and hasattr(data, "sample_rate"):
-        return [Series(data.value, data.t0.to_value("s"), data.sample_rate.to_value("Hz"))]
+        return [_from_gwpy(name, data, channel)]
     if isinstance(data, list | tuple) and data:
-        return [series for part in data for series in _series(name, part)]
+        return [series for part in data for series in _series(name, part, channel)]
     raise UserError(
         f"The data of {name} must be a Series(samples, start, sample_rate), a gwpy TimeSeries or "
         f"a list of them, not {type(data).__name__}."
     )
+
+
+def _from_gwpy(name: str, data: Any, channel: Detector) -> Series:
+    """Obey what the series says of its detector and its unit."""
+    for label in (data.name, data.channel):
+        check_detector(detector_prefix(str(label or "")), Path("The series"), name)
+    try:
+        rate = data.sample_rate.to_value("Hz")
+    except (AttributeError, ValueError) as error:
+        raise UserError(f"The series of {name} is not evenly sampled in time.") from error
+    return Series(data.value, data.t0.to_value("s"), rate)
 
 
 def prepare_search(
@@ -39,27 +61,44 @@ def prepare_search(
     settings: SearchConfig,
     conditioning: ConditioningConfig,
     asd: Noise | Mapping[str, Noise] | None,
-    lines: str | os.PathLike[str] | Mapping[str, str | os.PathLike[str]] | None = None,
+    **keys: Any,
 ) -> Search:
-    """Lay out the search and condition the data."""
+    """Lay out the search and condition the data. `keys` are a channel's, for all or by name."""
     names = [each.name for each in signal.detectors]
     if set(data) != set(names):
         raise UserError(f"The data are of {list(data)}, but the signal's channels are {names}.")
-    sources = [memory_channel(name, _series(name, data[name])) for name in names]
-    curves = {
-        each.name: None if given is None else curve_of(given, each)
-        for each, given in zip(signal.detectors, per_channel(asd, signal, "asd"), strict=True)
-    }
-    inventories = [source.inventory for source in sources]
+    keys = {key: per_channel(value, signal, key) for key, value in (keys | {"asd": asd}).items()}
+    sources, expected, lines = {}, {}, {}
+    for index, (name, each) in enumerate(zip(names, signal.detectors, strict=True)):
+        own = {key: values[index] for key, values in keys.items() if values[index] is not None}
+        curve = curve_of(own.pop("asd"), each) if "asd" in own else None
+        lines[name] = read_lines(own.pop("lines", None))
+        declared, parts = section(ChannelConfig, **own), _series(name, data[name], each)
+        sources[name] = memory_channel(name, parts)
+        simulated = declared.simulated or all(isinstance(part, Simulated) for part in parts)
+        vouched = ranges_of(declared.trusted_band)
+        inventory = replace(sources[name].inventory, vouched=vouched, simulated=simulated)
+        expected[name] = Expectation(inventory, each, curve)
+    inventories = [each.channel for each in expected.values()]
+    curves = {name: each.curve for name, each in expected.items()}
     design = make_design(settings, conditioning, LimitsConfig(), inventories, [signal], curves)
     layout, channels = design.layout, {}
-    for name, source, path in zip(names, sources, per_channel(lines, signal, "lines"), strict=True):
-        inventory = source.inventory
-        segments = live_segments(inventory.live, layout.epoch, layout.overlap).tolist()
-        bins = in_memory(inventory, layout, condition(source.read, inventory, layout, segments))
-        known = read_lines(os.fspath(path)) if path else []
-        channels[name] = Channel(bins, curves[name], known, inventory.trusted)
+    for name, known in expected.items():
+        segments = live_segments(known.channel.live, layout.epoch, layout.overlap).tolist()
+        stored = condition(sources[name].read, known.channel, layout, segments)
+        bins = in_memory(known.channel, layout, stored, known.filtered(stored.spectrum))
+        channels[name] = Channel(bins, known.curve, lines[name], known.trusted)
     return Search(settings, design, [signal], channels)
+
+
+def _warn(results: Results, tails: str, noise: Mapping[str, Array]) -> None:
+    """Of all that the report would warn of."""
+    survivors = cluster_ranges(results.candidates, "survived")
+    statistics = {"coherent": results, "incoherent": results.incoherent}
+    tallies = {name: tally(each, survivors) for name, each in statistics.items() if each}
+    doubts = [f"{topic}: {doubt}" for topic, doubt in data_doubts(tails, noise)]
+    for doubt in (*model_doubts(tallies, len(survivors)), *doubts):
+        warnings.warn(doubt, stacklevel=3)
 
 
 def run_search(
@@ -71,14 +110,18 @@ def run_search(
     asd: Noise | Mapping[str, Noise] | None = None,
     lines: str | os.PathLike[str] | Mapping[str, str | os.PathLike[str]] | None = None,
     taper: float | None = None,
+    trusted_band: Any = None,
+    simulated: bool | Mapping[str, bool] = False,
     **settings: Any,
 ) -> Results:
     """Search for one model at Compton frequencies from `fmin` to `fmax` Hz, on one core.
 
-    `data` maps each channel's name to a `Series`, a gwpy `TimeSeries` or a list of them; NaN is a
-    gap. `model` is a name, or the result of `make_signal` for another halo or custom channels.
+    `data` maps each channel's name to a `Series`, a gwpy `TimeSeries` or a list of them;
+    NaN and masked samples are gaps. `model` is a name, or the result of `make_signal` for another
+    halo or custom channels. Whatever the report would warn of is raised as a Python warning.
     `asd` is the known one-sided noise (a number, a file, or a pair of frequencies and values) and
     `lines` a line list, each for all channels or by name. Noise that is not given is estimated.
+    `trusted_band` and `simulated` are the channel's keys, likewise for all or by name.
     `taper` is the configuration's `conditioning.taper`, and further keywords are keys of its
     `search` section, such as `confidence` or `incoherent`.
     """
@@ -86,7 +129,10 @@ def run_search(
     name = signal.model.name
     chosen = section(SearchConfig, models=[name], fmin=fmin, fmax=fmax, **settings)
     conditioning = section(ConditioningConfig, taper="auto" if taper is None else taper)
-    search = prepare_search(data, signal, chosen, conditioning, asd, lines)
-    scans = join([search_subband(search, subband) for subband in search.design.subbands]).scans
-    coherent, incoherent = scans[f"{name}/coherent"], scans.get(f"{name}/incoherent")
-    return results_from_scan(signal, coherent, incoherent, chosen.confidence)
+    keys = {"lines": lines, "trusted_band": trusted_band, "simulated": simulated}
+    search = prepare_search(data, signal, chosen, conditioning, asd, **keys)
+    found = join([search_subband(search, subband) for subband in search.design.subbands])
+    coherent, incoherent = found.scans[f"{name}/coherent"], found.scans.get(f"{name}/incoherent")
+    results = results_from_scan(signal, coherent, incoherent, chosen.confidence)
+    _warn(results, chosen.tails, found.noise)
+    return results

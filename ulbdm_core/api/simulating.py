@@ -13,6 +13,10 @@ from ulbdm_core.simulate.noise import coloured_noise
 from ulbdm_core.simulate.waves import plane_waves
 
 
+class Simulated(Series):
+    """A series that is known to be made up."""
+
+
 def simulate_signal(
     signal: Signal,
     frequency: float,
@@ -45,7 +49,7 @@ def simulate_signal(
     elapsed = np.arange(count) / sample_rate
     offset = float(Fraction(str(frequency)) - Fraction(str(centre)))
     carrier = coupling * np.exp(2j * np.pi * (offset * elapsed % 1))
-    found = {}
+    found: dict[str, Series] = {}
     for index, noise in enumerate(per_channel(asd, signal, "asd")):
         channel = signal.detectors[index]
         samples = waves.envelope(index, start + elapsed) * carrier
@@ -53,5 +57,5 @@ def simulate_signal(
         if noise is not None:
             psd = curve_of(noise, channel).psd
             samples += coloured_noise(psd, count, sample_rate, rng, center_frequency)
-        found[channel.name] = Series(samples, start, sample_rate, center_frequency, start)
+        found[channel.name] = Simulated(samples, start, sample_rate, center_frequency, start)
     return found

@@ -9,7 +9,7 @@ from ulbdm_core.bands.kernel import Channel, Search, search_subband
 from ulbdm_core.bands.plan import Band, Plan
 from ulbdm_core.compute.pool import Mapper
 from ulbdm_core.config.root import Config
-from ulbdm_core.config.setup import known_lines_of, noise_curve, signals_of
+from ulbdm_core.config.setup import known_lines_of, signals_of
 from ulbdm_core.files import atomic
 from ulbdm_core.paths import band_path, index_path
 from ulbdm_core.search.scan import Scan
@@ -17,6 +17,7 @@ from ulbdm_core.store.chunk_file import write_chunk
 from ulbdm_core.store.chunks import Recipe
 from ulbdm_core.store.condition import condition
 from ulbdm_core.store.index import open_store, write_index
+from ulbdm_core.store.selection import expectations
 from ulbdm_core.strain.reader import Reader
 
 
@@ -33,16 +34,21 @@ def condition_chunk(plan: Plan, recipe: Recipe) -> None:
 
 def index_store(config: Config, plan: Plan) -> None:
     """Index the finished chunks."""
-    write_index(index_path(config.output), plan.store, plan.design.layout.epoch)
+    write_index(
+        index_path(config.output),
+        plan.store,
+        plan.design.layout.epoch,
+        expectations(config, plan.store),
+    )
 
 
 def open_search(config: Config, plan: Plan) -> Search:
     """The search, once its store is indexed."""
     store = open_store(index_path(config.output), plan.store.origin, plan.store.folder.absolute())
-    lines, described = known_lines_of(config), plan.store.channels
+    lines, expected = known_lines_of(config), expectations(config, plan.store)
     channels = {
-        name: Channel(store[name], noise_curve(name, channel), lines[name], described[name].trusted)
-        for name, channel in config.channels.items()
+        name: Channel(store[name], each.curve, lines[name], each.trusted)
+        for name, each in expected.items()
     }
     return Search(config.search, plan.design, list(signals_of(config).values()), channels)
 

@@ -24,6 +24,7 @@ from ulbdm_core.search.subband_data import SubBandData
 from ulbdm_core.search.subbands import RunScales, SubBand
 from ulbdm_core.store.channel_bins import ChannelBins
 from ulbdm_core.tables.curves import NoiseCurve
+from ulbdm_core.tables.intervals import Intervals
 from ulbdm_core.tables.lines import KnownLine
 
 _NOISE_ROWS = 32  # per sub-band and channel
@@ -31,12 +32,12 @@ _NOISE_ROWS = 32  # per sub-band and channel
 
 @dataclass(frozen=True, eq=False)
 class Channel:
-    """All that a search knows of a channel. Its response is flat within `trusted` Hz."""
+    """All that a search knows of a channel. It is calibrated and flat in `trusted` Hz."""
 
     bins: ChannelBins
     curve: NoiseCurve | None
     lines: list[KnownLine]
-    trusted: tuple[float, float]
+    trusted: Intervals
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,7 +82,8 @@ def _load(
         whitened.append(whiten(channel.bins.narrowband(grid), grid, scales, channel.curve, gate))
     data = SubBandData(subband, run_scales, grid, float(layout.epoch), whitened)
     lines, trusted = [each.lines for each in channels], [each.trusted for each in channels]
-    return data, data_flags(data, planned.resolution, lines, trusted)
+    filtered = [hertz for each in channels for hertz in each.bins.filtered]
+    return data, data_flags(data, planned.resolution, lines, trusted, filtered)
 
 
 def _noise_rows(subband: SubBand, channel: Whitened) -> Array:

@@ -23,7 +23,10 @@ from ulbdm_core.files import fingerprint
 from ulbdm_core.paths import band_path
 from ulbdm_core.search.design import Design, make_design
 from ulbdm_core.store.manifest import RECORDED_KEYS
-from ulbdm_core.store.selection import Selection, select
+from ulbdm_core.store.selection import Selection, expectations, select
+from ulbdm_core.strain.blocks import without_frozen
+from ulbdm_core.strain.reader import Reader
+from ulbdm_core.trust.spectrum import probe
 
 _BAND_SAMPLES = 2**28  # bandwidth times span of one band job: a few minutes
 # Snakemake reads braces as wildcards, and its Slurm plugin hands the others to a shell.
@@ -77,7 +80,10 @@ def _search_settings(config: Config, store: Selection) -> str:
             "channels": {"__all__": {"segments", "lines", *RECORDED_KEYS} - {"quantity"}},
         },
     )
-    trusted = [(name, channel.trusted) for name, channel in store.channels.items()]
+    trusted = [
+        (name, each.trusted, each.channel.vouched, each.channel.simulated)
+        for name, each in expectations(config, store).items()
+    ]
     lines = known_lines_of(config)
     return fingerprint(__version__, sections, contents, lines, trusted, store.origin)
 
@@ -127,6 +133,19 @@ def check_size(config: Config, plan: Plan) -> None:
                 f"The run needs {needed[disk] / 1e9:.3g} GB, and the disk of {folder} has "
                 f"{free / 1e9:.3g} GB free. Make room, choose another folder, or narrow the search."
             )
+
+
+def check_magnitudes(config: Config, plan: Plan) -> None:
+    """Look at the start of the strain that is still to be conditioned, and refuse a wrong unit."""
+    for name, expected in expectations(config, plan.store).items():
+        recipes = plan.store.choices[name].recipes.values()
+        if recipe := next(
+            (r for r in recipes if not r.record.path(plan.store.folder).exists()), None
+        ):
+            (start, end), strain = recipe.strain.live[0], recipe.strain
+            blocks = Reader(strain).read(start, min(end, start + 2**18 / strain.sample_rate))
+            sound = [part for block in blocks for part in without_frozen(block, strain.sample_rate)]
+            expected.filtered(probe(sound, strain))
 
 
 def make_plan(config: Config) -> Plan:

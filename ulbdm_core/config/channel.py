@@ -13,6 +13,14 @@ from pydantic import (
 
 from ulbdm_core.config.base import Section
 
+_Range = tuple[NonNegativeFloat, PositiveFloat]
+
+
+def ranges_of(band: Any) -> tuple[tuple[float, float], ...]:
+    """A `trusted_band` as pairs: none, one or several."""
+    pairs = band if band and isinstance(band[0], list | tuple) else [band] * bool(band)
+    return tuple((low, high) for low, high in pairs)
+
 
 class Geometry(Section):
     """The place and arms of a custom interferometer."""
@@ -49,8 +57,11 @@ class ChannelConfig(Section):
     """A segment list: use only these times."""
     quality_flags: list[str] | None = None
     """GWOSC mask bits that must be set; DATA and every CAT1 bit if not given, none if empty."""
-    trusted_band: tuple[NonNegativeFloat, PositiveFloat] | None = None
-    """[low, high] in Hz where the data are calibrated and flat; masses outside are flagged."""
+    trusted_band: _Range | Annotated[list[_Range], Field(min_length=1)] | None = None
+    """[low, high] in Hz, or a list of such ranges, where you know the data to be calibrated and
+    flat. Masses outside are flagged, and none inside is flagged as uncalibrated or filtered."""
+    simulated: bool = False
+    """Whether the data are made up, and free of the real detector's noise and calibration."""
     sft_window: Literal["rectangular", "hann", "tukey"] | None = None
     """The window of SFTs that do not record theirs."""
     sft_window_parameter: float | None = Field(None, ge=0, le=1)
@@ -92,7 +103,7 @@ class ChannelConfig(Section):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if self.trusted_band and self.trusted_band[0] >= self.trusted_band[1]:
+        if any(low >= high for low, high in ranges_of(self.trusted_band)):
             raise ValueError("trusted_band must be [low, high] with low below high")
         if (self.sft_window == "tukey") != (self.sft_window_parameter is not None):
             raise ValueError("`sft_window: tukey` and sft_window_parameter must be given together")

@@ -89,7 +89,7 @@ class Twin:
         for duration in durations:
             edges = {"fmin": self.subband.low, "fmax": self.subband.high}
             settings = search.settings.model_copy(update=edges | {"segment_duration": duration})
-            twin = prepare_search(series, search.signals[0], settings, taper, None)
+            twin = prepare_search(series, search.signals[0], settings, taper, None, simulated=True)
             channels = {
                 name: replace(channel, bins=twin.channels[name].bins)
                 for name, channel in search.channels.items()

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from ulbdm_core.bands.band_file import read_band
 from ulbdm_core.bands.plan import Plan
-from ulbdm_core.bands.planning import check_size, make_plan
+from ulbdm_core.bands.planning import check_magnitudes, check_size, make_plan
 from ulbdm_core.config.root import Config
 from ulbdm_core.errors import BusyFileError, NewerFileError, OutdatedFileError
 from ulbdm_core.files import fingerprint, stamp, write_json
@@ -34,6 +34,7 @@ def checked_plan(config: Config) -> Plan:
 
         load_curves(config)
     check_size(config, plan := make_plan(config))
+    check_magnitudes(config, plan)
     return plan
 
 

@@ -10,8 +10,6 @@ from ulbdm_core.report.material import Material
 from ulbdm_core.results import verdict
 from ulbdm_core.results.limit_curve import coupling_name
 
-NOISE_TOLERANCE = 0.1  # between a given ASD and the median measured one
-
 
 @dataclass(frozen=True)
 class Answer:
@@ -55,19 +53,6 @@ def _excluded(run: Material) -> Answer:
     return Answer("What is excluded?", headline, "plain", details)
 
 
-def _data_doubts(run: Material) -> list[tuple[str, str]]:
-    doubts = list(run.plan.store.doubts)
-    if run.config.search.tails == "gaussian":
-        doubts.append(("search.tails", "The Gaussian approximation overstates significance."))
-    for name, rows in run.noise.items():
-        known = rows[(rows["measured_asd"] > 0) & (rows["asd"] > 0)]
-        ratio = np.median(known["measured_asd"] / known["asd"]) if len(known) else 1.0
-        if abs(ratio - 1) > NOISE_TOLERANCE:
-            text = f"The data show {ratio:.3g} times the given ASD. Correct `asd` or leave it out."
-            doubts.append((name, text))
-    return doubts
-
-
 def _trusted(run: Material) -> Answer:
     models = defaultdict(list)
     for findings in run.models:
@@ -77,7 +62,7 @@ def _trusted(run: Material) -> Answer:
         ("" if len(names) == len(run.models) else ", ".join(names), doubt)
         for doubt, names in models.items()
     ]
-    doubts[1:1] = _data_doubts(run)
+    doubts[1:1] = [*run.plan.store.doubts, *verdict.data_doubts(run.config.search.tails, run.noise)]
     if doubts:
         headline = f"Take care: {verdict.plural(len(doubts), 'warning')}"
         return Answer("Can this run be trusted?", headline, "warning", doubts)

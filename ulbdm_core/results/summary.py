@@ -4,7 +4,7 @@ from pathlib import Path
 
 from ulbdm_core.config.root import Config
 from ulbdm_core.results import verdict
-from ulbdm_core.results.findings import read_findings
+from ulbdm_core.results.findings import read_findings, read_noise
 from ulbdm_core.results.limit_curve import coupling_name
 
 
@@ -19,6 +19,8 @@ def summarise(config: Config) -> str:
             f"  {verdict.excluded(findings, coupling_name(model))}",
             *(f"  Warning: {doubt}" for doubt in verdict.doubts(findings)),
         ]
+    noise = read_noise(output / config.search.models[0])
+    lines += [f"Warning: {a}: {b}" for a, b in verdict.data_doubts(config.search.tails, noise)]
     if (output / "report.html").exists():
         lines.append(f"Report: {(output / 'report.html').resolve()}")
     return "\n".join(lines)

@@ -1,9 +1,13 @@
 """Sentences on what was found, what is excluded and what is doubtful."""
 
+from collections.abc import Mapping, Sequence
+
 import numpy as np
 
+from ulbdm_core.arrays import Array
 from ulbdm_core.physics.models import MODELS
 from ulbdm_core.physics.units import PLANCK
+from ulbdm_core.results.bands import Hole
 from ulbdm_core.results.findings import Findings
 from ulbdm_core.results.limit_curve import limit_curve
 from ulbdm_core.results.tally import FEWEST, Tally, disagreement
@@ -11,6 +15,7 @@ from ulbdm_core.search.flags import MEANINGS, Flag
 
 MUCH_FLAGGED = 0.2  # the share of the bank above which flags are worth a warning
 MANY_SURVIVORS = 3
+NOISE_TOLERANCE = 0.1  # between a given ASD and the median measured one
 
 
 def plural(count: int, noun: str) -> str:
@@ -77,17 +82,45 @@ def calibration(counts: Tally) -> tuple[bool, str]:
     )
 
 
+def data_doubts(tails: str, noise: Mapping[str, Array]) -> list[tuple[str, str]]:
+    """Reasons not to trust any model's results, by topic. `noise` has each channel's rows."""
+    reasons = []
+    if tails == "gaussian":
+        reasons.append(("search.tails", "The Gaussian approximation overstates significance."))
+    for name, rows in noise.items():
+        known = rows[(rows["measured_asd"] > 0) & (rows["asd"] > 0)]
+        ratio = np.median(known["measured_asd"] / known["asd"]) if len(known) else 1.0
+        if abs(ratio - 1) > NOISE_TOLERANCE:
+            text = f"The data show {ratio:.3g} times the given ASD. Correct `asd` or leave it out."
+            reasons.append((name, text))
+    return reasons
+
+
 def doubts(findings: Findings) -> list[str]:
-    """Reasons not to trust one model's results."""
-    counts, reasons = findings.coherent.tally, []
-    if findings.holes:
-        lost = sum(hole.masses for hole in findings.holes)
+    """Reasons not to trust one model's gathered results."""
+    tallies = {statistic: overview.tally for statistic, overview in findings.statistics.items()}
+    return model_doubts(tallies, findings.survived, findings.holes)
+
+
+def model_doubts(
+    tallies: Mapping[str, Tally], survived: int, holes: Sequence[Hole] = ()
+) -> list[str]:
+    """The same from each statistic's counts, the surviving candidates and the missing bands."""
+    counts, reasons = tallies["coherent"], []
+    if share := counts.flags.get("FILTERED", 0) / counts.masses:
+        reasons.append(
+            f"At {percent(share)} of the masses the data are quieter than the detector can be: "
+            f"{MEANINGS[Flag.FILTERED]}. Give unfiltered strain. If the data are sound, set the "
+            "channel's `trusted_band`; if they are made up, `simulated`."
+        )
+    if holes:
+        lost = sum(hole.masses for hole in holes)
         reasons.append(
             f"The run is incomplete: {percent(lost / (lost + counts.masses))} of the masses, in "
-            f"{plural(len(findings.holes), 'band')}, have no result."
+            f"{plural(len(holes), 'band')}, have no result."
         )
-    for statistic, overview in findings.statistics.items():
-        passed, reason = calibration(overview.tally)
+    for statistic, tally in tallies.items():
+        passed, reason = calibration(tally)
         if not passed:
             reasons.append(reason if statistic == "coherent" else f"Incoherent sum: {reason}")
     flagged = 1 - counts.trusted / counts.masses
@@ -96,18 +129,18 @@ def doubts(findings: Findings) -> list[str]:
         reasons.append(f"{percent(flagged)} of the masses are flagged, and have no trusted limit.")
     if roll_off:
         reasons.append(
-            f"{percent(roll_off)} of the masses lie where a channel's response is "
-            "not flat. Near the Nyquist frequency that needs a higher sample rate: above 1600 Hz, "
-            "GWOSC's 16 kHz files."
+            f"{percent(roll_off)} of the masses lie where a channel is not calibrated, or its "
+            "response is not flat. Near the Nyquist frequency that needs a higher sample rate: "
+            "above 1600 Hz, GWOSC's 16 kHz files."
         )
     for flag in (Flag.QUIET_SPELL, Flag.BIASED_BACKGROUND):
         if share := counts.flags[str(flag.name)] / counts.masses:
             reasons.append(f"{percent(share)} of the masses have {flag.name}: {MEANINGS[flag]}.")
     if counts.not_finite:
         reasons.append(f"Unflagged masses without a finite result: {counts.not_finite:,}.")
-    if findings.survived > MANY_SURVIVORS:
+    if survived > MANY_SURVIVORS:
         reasons.append(
-            f"{findings.survived:,} candidates survived, where one field would give one: "
+            f"{survived:,} candidates survived, where one field would give one: "
             "suspect instrumental lines that the follow-up cannot tell from a signal."
         )
     return reasons

@@ -10,6 +10,7 @@ from ulbdm_core.arrays import Array
 from ulbdm_core.search.flags import Flag
 from ulbdm_core.search.subband_data import SubBandData
 from ulbdm_core.strain.blocks import ranges
+from ulbdm_core.tables.intervals import Intervals, subtract
 from ulbdm_core.tables.lines import KnownLine
 
 _LEAST_BIAS = 0.4  # standard deviations
@@ -20,9 +21,11 @@ def data_flags(
     data: SubBandData,
     resolution: float,
     lines: Sequence[Sequence[KnownLine]],
-    trusted: Sequence[tuple[float, float]],
+    trusted: Sequence[Intervals],
+    filtered: Sequence[tuple[float, float]],
 ) -> Array:
-    """Flags that hold for every model, from each channel's `lines`, `trusted` Hz and noise."""
+    """Flags that hold for every model, from each channel's `lines`, `trusted` Hz and noise, and
+    from the Hz that are `filtered` in any of them."""
     subband, line = data.subband, data.run_scales.line
     flags = np.zeros(subband.count, np.uint16)
     half = line.extent(subband.high) / 2 + resolution
@@ -32,12 +35,14 @@ def data_flags(
         first, stop = (subband.below(edge / line.centre(1.0)) for edge in (low - pad, high + pad))
         flags[first:stop] |= np.uint16(flag)
 
-    for listed, (bottom, top), channel in zip(lines, trusted, data.channels, strict=True):
+    for low, high in filtered:
+        mark(Flag.FILTERED, low, high, half)
+    for listed, sound, channel in zip(lines, trusted, data.channels, strict=True):
         for known in listed:
             if known.high > subband.low - half and known.low < line.centre(subband.high) + half:
                 mark(Flag.KNOWN_LINE, known.low, known.high, half)
-        flags[: subband.below(bottom)] |= np.uint16(Flag.ROLL_OFF)
-        flags[subband.below(top) :] |= np.uint16(Flag.ROLL_OFF)
+        for low, high in subtract([(subband.low, subband.high)], sound):
+            flags[subband.below(low) : subband.below(high)] |= np.uint16(Flag.ROLL_OFF)
         mark(Flag.ROLL_OFF, 0.0, channel.band[0], half)
         mark(Flag.ROLL_OFF, channel.band[1], 2 * subband.high, half)
         for first, stop in ranges(channel.rough):

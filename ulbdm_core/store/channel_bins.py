@@ -14,6 +14,7 @@ from ulbdm_core.store.layout import Layout
 from ulbdm_core.store.live import LiveTime
 from ulbdm_core.store.narrowband import Narrowband, assemble
 from ulbdm_core.strain.inventory import Inventory
+from ulbdm_core.tables.intervals import Intervals
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +33,8 @@ class ChannelBins:
 
     `read(first, stop)` yields (segment indices, bins as (bin, segment)) for a part of the `stored`
     bins, counted from its start. Segment 0 starts `delay` seconds after the search's epoch.
-    `mask` cuts stored times that the search does not use; `live` includes it.
+    `mask` cuts stored times that the search does not use; `live` includes it. The ranges in Hz in
+    `filtered` can hold no signal.
     """
 
     stored: range
@@ -42,6 +44,7 @@ class ChannelBins:
     _: KW_ONLY
     delay: float = 0.0
     mask: LiveTime | None = None
+    filtered: Intervals = ()
 
     def narrowband(self, grid: Grid) -> Narrowband:
         """The channel on that grid."""
@@ -65,13 +68,16 @@ def live_time(channel: Inventory, steps: Array) -> LiveTime:
     return LiveTime(steps - np.array([half, half, 0, 0]))
 
 
-def in_memory(channel: Inventory, layout: Layout, data: Conditioned) -> ChannelBins:
+def in_memory(
+    channel: Inventory, layout: Layout, data: Conditioned, filtered: Intervals
+) -> ChannelBins:
     """A channel whose segments were all conditioned at once."""
     return ChannelBins(
         layout.stored_bins(channel),
         channel.band,
         live_time(channel, data.steps),
         lambda first, stop: [(data.segments, data.bins[:, first:stop].T)],
+        filtered=filtered,
     )
 
 

@@ -8,12 +8,16 @@ import resource
 from io import FileIO
 from pathlib import Path
 
+import h5py
 import numpy as np
 
 from ulbdm_core.arrays import Array
 from ulbdm_core.errors import UserError
 from ulbdm_core.files import create_hdf5, open_hdf5
 from ulbdm_core.store.condition import Conditioned
+from ulbdm_core.store.layout import Layout
+from ulbdm_core.strain.inventory import Inventory
+from ulbdm_core.trust.spectrum import Spectrum, average, bin_edges, binned
 
 PLACES = ("origin", "bins", "checksums")  # the datasets that are read by their byte offsets
 CHECKED = 16  # frequencies under one checksum
@@ -30,6 +34,8 @@ def write_chunk(path: Path, origin: str, data: Conditioned) -> None:
     """Store conditioned segments."""
     with create_hdf5(path, "chunk", origin) as file:
         file.attrs["too_short"] = data.too_short
+        file["log_psd"] = data.spectrum.log_psd.astype(np.float32)
+        file["log_psd"].attrs["seconds"] = data.spectrum.seconds
         file["origin"] = np.frombuffer(origin.encode(), np.uint8)
         file["segments"], file["pieces"] = data.segments, data.steps
         bins, sums = file.create_dataset("bins", data.bins.shape[::-1], _BIN), []
@@ -39,6 +45,21 @@ def write_chunk(path: Path, origin: str, data: Conditioned) -> None:
             bins[first : first + rows] = block
             sums.append(_checksums(block))
         file["checksums"] = np.concatenate(sums)
+
+
+def read_spectrum(file: h5py.File, channel: Inventory, layout: Layout) -> Spectrum:
+    """An open chunk's spectrum. One of format 1 has none, so its stored bins must do."""
+    edges = bin_edges(channel)
+    if "log_psd" in file:
+        return Spectrum(edges, file["log_psd"][()].astype(float), file["log_psd"].attrs["seconds"])
+    steps, bins, step = file["pieces"][()], file["bins"], float(1 / layout.duration)
+    seconds, stored = float((steps[:, 1] - steps[:, 0]) @ steps[:, 3]), layout.stored_bins(channel)
+    edges = edges[(edges >= stored.start * step) & (edges <= stored.stop * step)]
+    if len(edges) < 16 or not seconds:
+        return average([], channel)
+    power = np.abs(bins[:, : 2**22 // len(bins) + 1].astype(complex)) ** 2
+    psd = binned(power.mean(axis=1), stored.start * step, step, edges) * bins.shape[1] / 2 / seconds
+    return Spectrum(edges, np.log(psd + 1e-300), seconds * power.shape[1] / bins.shape[1])
 
 
 def check_chunk(path: Path, origin: str) -> None:

@@ -19,6 +19,7 @@ from ulbdm_core.store.layout import HOP, LENGTH, Layout
 from ulbdm_core.store.long_fft import long_fft, long_rfft
 from ulbdm_core.strain.blocks import Block, without_frozen
 from ulbdm_core.strain.inventory import Inventory
+from ulbdm_core.trust.spectrum import Spectrum, average, probe
 
 # Raise this with every fix that changes the stored numbers; a test holds those of each version.
 # Older chunks are then made again if their strain is at hand, and the report warns if it is not.
@@ -26,6 +27,7 @@ VERSION = 1
 
 _FEWEST_TAPER_SAMPLES = 8  # data too slow to resolve the taper are narrow-band, and need none
 _WINDOW_LEVELS = 8
+_PROBED = 16  # segments of a chunk, or up to twice as many, that go into its spectrum
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,12 +37,14 @@ class Conditioned:
     `bins` is (segments, stored bins): twice the integral of window * h * exp(-2 pi i f (t - t_S)).
     `steps` has rows (start, end, mean taper, mean squared taper), in seconds from the epoch, for
     the times that were used. `too_short` seconds lay in stretches shorter than two tapers.
+    `spectrum` is a sample of the whole band.
     """
 
     segments: Array
     bins: Array
     steps: Array
     too_short: float
+    spectrum: Spectrum
 
 
 @lru_cache(maxsize=4)
@@ -102,6 +106,12 @@ def _transform(
     return np.asarray(bins)
 
 
+def _own(blocks: list[Block], start: Fraction, end: Fraction, rate: Fraction) -> list[Block]:
+    """The longest stretch between those times, which no other segment shares."""
+    parts = [block.between(start, end, rate) for block in blocks]
+    return sorted(parts, key=lambda part: len(part.samples))[-1:]
+
+
 def condition(
     read: Callable[[float, float], Sequence[Block]],
     channel: Inventory,
@@ -114,12 +124,16 @@ def condition(
     fade = _rising(size, 0.5) if size >= _FEWEST_TAPER_SAMPLES else np.ones(0)
     bins = np.zeros((len(segments), len(layout.stored_bins(channel))), np.complex64)
     steps, too_short = [np.empty((0, 4))], 0.0
+    probed, spectra = set(segments[:: max(1, len(segments) // _PROBED)]), []
     for row, segment in zip(bins, segments, strict=True):
         start = layout.start(int(segment))
         # Files need not share one grid of sample times; each grid is transformed on its own.
         buffers: dict[Fraction, Array] = {}
         found = read(*layout.reach([int(segment)], rate))
-        for block in [part for whole in found for part in without_frozen(whole, rate)]:
+        blocks = [part for whole in found for part in without_frozen(whole, rate)]
+        if segment in probed:
+            spectra.append(probe(_own(blocks, start, start + layout.hop, rate), channel))
+        for block in blocks:
             position = (block.start - start) * rate
             first, length = math.floor(position), len(block.samples)
             used = _taper_steps(block, fade) if length >= 2 * len(fade) else None
@@ -145,4 +159,7 @@ def condition(
                 f"The samples of channels.{channel.channel} near GPS {float(start):.0f} are too "
                 "large or too small for single precision. Check their unit."
             )
-    return Conditioned(np.asarray(segments), bins, np.concatenate(steps), float(too_short))
+    spectrum = average(spectra, channel)
+    return Conditioned(
+        np.asarray(segments), bins, np.concatenate(steps), float(too_short), spectrum
+    )

@@ -5,7 +5,7 @@ from the search's epoch.
 """
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
 from pathlib import Path
@@ -16,19 +16,21 @@ import numpy as np
 from ulbdm_core.arrays import Array
 from ulbdm_core.files import create_hdf5, open_hdf5
 from ulbdm_core.store.channel_bins import Account, ChannelBins, account_for, live_time
-from ulbdm_core.store.chunk_file import CHECKED, PLACES, ChunkReader
+from ulbdm_core.store.chunk_file import CHECKED, PLACES, ChunkReader, read_spectrum
 from ulbdm_core.store.chunks import Choice
-from ulbdm_core.store.layout import Layout
 from ulbdm_core.store.live import LiveTime, outside
 from ulbdm_core.store.selection import Selection
+from ulbdm_core.tables.intervals import coalesce
+from ulbdm_core.trust.expectation import Expectation
 
 _BATCH = 2**16  # bins; small chunks are handed on together
 _ENTRY = np.dtype([("name", "S80"), ("stamp", "S16"), ("offsets", "i8", 3), ("count", "i8")])
 
 
 def _index_channel(
-    group: h5py.Group, folder: Path, layout: Layout, epoch: Fraction, choice: Choice
+    group: h5py.Group, store: Selection, epoch: Fraction, choice: Choice, expected: Expectation
 ) -> None:
+    folder, layout, filtered = store.folder, store.manifest.layout, list[tuple[float, float]]()
     entries, segments, steps, too_short = [], [], [], 0.0
     for chunk in choice.chunks:
         with open_hdf5(chunk.path(folder), "chunk", chunk.origin) as file:
@@ -36,6 +38,7 @@ def _index_channel(
             entries.append((chunk.path(folder).name, chunk.origin, places, len(file["segments"])))
             segments.append(file["segments"][()])
             steps.append(file["pieces"][()])
+            filtered += expected.filtered(read_spectrum(file, choice.channel, layout))
             too_short += file.attrs["too_short"]
     channel, used = choice.channel, np.concatenate(steps)
     used = used[np.argsort(used[:, 0], kind="stable")]
@@ -54,18 +57,21 @@ def _index_channel(
         stored_bins=(stored.start, stored.stop),
         band=channel.band,
         delay=float(delay),
+        filtered=json.dumps(coalesce(filtered)),
         input_seconds=account.input_seconds,
         used_seconds=account.used_seconds,
         left_out=json.dumps(account.left_out),
     )
 
 
-def write_index(path: Path, store: Selection, epoch: Fraction) -> None:
+def write_index(
+    path: Path, store: Selection, epoch: Fraction, expected: Mapping[str, Expectation]
+) -> None:
     """Index the selected chunks, for a search whose times count from GPS `epoch`."""
     with create_hdf5(path, "store index", store.origin) as index:
-        for number, choice in enumerate(store.choices.values()):
+        for number, (name, choice) in enumerate(store.choices.items()):
             group = index.create_group(f"channels/{number:03d}")
-            _index_channel(group, store.folder, store.manifest.layout, epoch, choice)
+            _index_channel(group, store, epoch, choice, expected[name])
 
 
 def read_accounts(path: Path) -> dict[str, Account]:
@@ -112,6 +118,7 @@ def _open_channel(folder: Path, group: h5py.Group) -> ChannelBins:
         LiveTime(group["pieces"][()]),
         _ChunkFiles(str(folder), group["chunks"][()], group["segments"][()], len(stored)),
         delay=group.attrs.get("delay", 0.0),
+        filtered=coalesce(json.loads(group.attrs.get("filtered", "[]"))),
         mask=LiveTime(group["mask"][()]) if "mask" in group else None,
     )
 

@@ -20,7 +20,7 @@ from ulbdm_core.tables.intervals import Intervals, coalesce, duration, intersect
 # The keys of a channel that decide how its strain is read, and what it is good for.
 RECORDED_KEYS = {
     *("files", "name", "quality_flags", "sft_window", "sft_window_parameter"),
-    *("center_frequency", "reference_time", "quantity", "trusted_band"),
+    *("center_frequency", "reference_time", "quantity", "trusted_band", "simulated"),
 }
 
 

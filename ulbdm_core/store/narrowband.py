@@ -92,15 +92,20 @@ def assemble(
         turns = frequencies * delay - (frequencies - grid.origin) * shift * grid.step
         gains = (gains * np.exp(-2j * np.pi * turns)).astype(np.complex64)
     first, batch = bins.start - grid.bins.start, max(8, 2**17 // grid.per_segment)
-    unit = 0.0
+    unit, reached = 0.0, 0
     for segments, values in parts:
         for start in range(0, len(segments), batch):
             rows, chosen = segments[start : start + batch] + 1, values[:, start : start + batch]
-            unit = unit or float(np.abs(chosen).max())  # strain squared underflows single precision
+            # Strain squared underflows single precision, so samples count in a `unit`. The first
+            # segments may hold only the faint end of a taper, or a far quieter time.
+            if (peak := float(np.abs(chosen[::16]).max())) > 1e3 * unit:
+                series[: reached + 2] *= np.float32(unit / peak)
+                unit = peak
             buffer = np.zeros((len(rows), grid.per_segment), np.complex64)
             target = buffer[:, first : first + len(bins)]
             np.multiply(chosen.T, gains / np.float32(unit or 1.0), out=target)
             _overlap_add(series, rows, fft.ifft(buffer, overwrite_x=True))
+            reached = max(reached, rows.max())
     samples = series.ravel()[hop - shift :]
     samples[grid.count : grid.count + 3 * grid.per_segment] = 0
     intact = max(band[0], fade.low + edge), min(band[1], fade.high - edge)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from ulbdm_core.config.root import Config
+from ulbdm_core.config.setup import detector_of, noise_curve
 from ulbdm_core.errors import UserError
 from ulbdm_core.files import fingerprint
 from ulbdm_core.store import condition
@@ -13,6 +14,7 @@ from ulbdm_core.store.layout import Layout
 from ulbdm_core.store.manifest import Manifest, Record, Store, read_store
 from ulbdm_core.store.supply import Supply, find_supply
 from ulbdm_core.strain.inventory import Inventory
+from ulbdm_core.trust.expectation import Expectation
 
 
 @dataclass(frozen=True)
@@ -61,6 +63,14 @@ class Selection:
         return replace(self, choices=choices)
 
 
+def expectations(config: Config, store: Selection) -> dict[str, Expectation]:
+    """What is known of each channel beforehand."""
+    return {
+        name: Expectation(store.channels[name], detector_of(name, keys), noise_curve(name, keys))
+        for name, keys in config.channels.items()
+    }
+
+
 def _misfit(config: Config, manifest: Manifest, channels: list[Inventory]) -> str | None:
     """Why a store cannot serve this search."""
     low, high = config.conditioning.band(*config.search.frequency_range)
@@ -97,7 +107,11 @@ def select(config: Config, lay_out: Callable[[list[Inventory]], Layout]) -> Sele
     """
     folder, window, shared = config.store_folder, config.time.window, config.store is not None
     store, cache = read_store(folder), Path(config.output, "state")
-    supplies = {n: find_supply(n, c, window, store, cache) for n, c in config.channels.items()}
+    made_up = {"simulated": True} if config.simulation else {}
+    supplies = {
+        name: find_supply(name, keys.model_copy(update=made_up), window, store, cache)
+        for name, keys in config.channels.items()
+    }
     channels = [supply.channel for supply in supplies.values()]
     settings = {"taper": config.conditioning.taper, "segments": config.search.segment_duration}
     anew = False

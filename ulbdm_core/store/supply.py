@@ -10,7 +10,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from ulbdm_core.config.channel import ChannelConfig
+from ulbdm_core.config.channel import ChannelConfig, ranges_of
 from ulbdm_core.errors import UserError
 from ulbdm_core.store.manifest import RECORDED_KEYS, Record, SourceFile, Store
 from ulbdm_core.strain.inventory import Inventory, kept_inventory, trusted_band
@@ -68,7 +68,7 @@ def _vanished(record: Record, patterns: set[str]) -> list[SourceFile]:
 
 def _require_same_reading(record: Record, config: ChannelConfig, keys: dict[str, Any]) -> None:
     """Stored times cannot be read again, so settings that would read them otherwise are refused."""
-    for key in sorted(record.keys.keys() - {"files", "trusted_band"}):
+    for key in sorted(record.keys.keys() - {"files", "trusted_band", "simulated"}):
         asked = config.files is not None or key in config.model_fields_set or key == "quantity"
         if asked and keys[key] != record.keys[key]:
             raise UserError(
@@ -129,14 +129,17 @@ def find_supply(
     left_out = dict(strain.left_out) if strain else {}
     if outside := duration(subtract(usable, live)):
         left_out["outside `time`"] = outside
-    declared = config.trusted_band
-    if config.files is None:  # whoever made the store knows best
-        declared = declared or stored[0][0].keys.get("trusted_band")
+    # Whoever made the store knows best, unless the search has files of its own.
+    makers = stored[0][0].keys if config.files is None else {}
+    declared = config.trusted_band or makers.get("trusted_band")
+    series = {piece.series for piece in (strain.pieces if strain else ())}
+    series |= {file.series for record, _ in stored for file in record.files}
+    simulated = config.simulated or makers.get("simulated") or all("SIMULATED" in s for s in series)
     channel = replace(
         sources[0].without_files(),
-        trusted=trusted_band(
-            sources[0].band, [declared] if declared else [s.trusted for s in sources]
-        ),
+        trusted=trusted_band(sources[0].band, [source.trusted for source in sources]),
+        vouched=ranges_of(declared),
+        simulated=simulated,
         live=live,
         input_seconds=duration(live) + sum(left_out.values()),
         left_out=left_out,

@@ -1,5 +1,6 @@
 """Blocks of samples in memory, and cutting out of them what is not data."""
 
+import math
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -20,6 +21,12 @@ class Block:
     start: Fraction
     samples: Array
     window: Array | None = None
+
+    def between(self, start: Fraction, end: Fraction, rate: Fraction) -> "Block":
+        """The samples with start <= t < end."""
+        first, stop = (max(0, math.ceil((time - self.start) * rate)) for time in (start, end))
+        window = None if self.window is None else self.window[first:stop]
+        return Block(self.start + first / rate, self.samples[first:stop], window)
 
 
 def ranges(mask: Array) -> Array:

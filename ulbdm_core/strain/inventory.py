@@ -41,7 +41,8 @@ class Inventory:
 
     `band` is what the samples can represent, and `trusted` its calibrated, flat part. `live` is
     what passes the quality masks and the segment list; NaN and zeros show only when it is read.
-    `left_out` has the other seconds of `input_seconds`, by reason.
+    `left_out` has the other seconds of `input_seconds`, by reason. The user may have `vouched` for
+    some ranges in Hz in place of `trusted`, or have declared the data `simulated`.
     """
 
     channel: str
@@ -56,6 +57,8 @@ class Inventory:
     files: dict[str, InputFile]
     pieces: tuple[Piece, ...]
     spectrum: Spectrum | None = None
+    vouched: Intervals = ()
+    simulated: bool = False
 
     @cached_property
     def stretches(self) -> list[tuple[Chain, int, int]]:
@@ -122,6 +125,7 @@ class Inventory:
             "sample_rate": Fraction(content["sample_rate"]),
             "band": tuple(content["band"]),
             "trusted": tuple(content["trusted"]),
+            "vouched": (),
             "live": tuple(map(tuple, content["live"])),
             "files": {path: InputFile(**file) for path, file in content["files"].items()},
             "pieces": tuple(

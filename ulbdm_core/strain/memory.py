@@ -1,6 +1,5 @@
 """Time series in memory, with the same inventory and blocks as files would give."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
@@ -22,13 +21,9 @@ class MemoryChannel:
 
     def read(self, start: float, end: float) -> list[Block]:
         """The samples with start <= t < end."""
-        rate, found = self.inventory.sample_rate, []
-        for block, (begins, ends) in zip(self.blocks, self.inventory.live, strict=True):
-            if begins < end and ends > start:
-                first = max(0, math.ceil((Fraction(start) - block.start) * rate))
-                stop = max(0, math.ceil((Fraction(end) - block.start) * rate))
-                found.append(Block(block.start + first / rate, block.samples[first:stop]))
-        return found
+        times = Fraction(start), Fraction(end), self.inventory.sample_rate
+        pairs = zip(self.blocks, self.inventory.live, strict=True)
+        return [block.between(*times) for block, (a, b) in pairs if a < end and b > start]
 
 
 def memory_channel(name: str, parts: Sequence[Series]) -> MemoryChannel:
@@ -42,7 +37,10 @@ def memory_channel(name: str, parts: Sequence[Series]) -> MemoryChannel:
     rate = Fraction(parts[0].sample_rate).limit_denominator(10**6)
     finite: list[Block] = []
     for part in parts:
-        if len(samples := np.asarray(part.samples, np.result_type(part.samples, float))):
+        samples = np.ma.filled(
+            part.samples.astype(np.result_type(part.samples, float), copy=False), np.nan
+        )
+        if len(samples := np.asarray(samples)):
             finite += without_nan(Block(Fraction(str(part.start)), samples), rate)
     blocks: list[Block] = []
     for block in sorted(finite, key=lambda block: block.start):

@@ -2,6 +2,7 @@
 
 import glob
 import math
+import shutil
 import sys
 import zlib
 from collections.abc import Callable, Iterator
@@ -25,6 +26,7 @@ from ulbdm_core.tables.curves import NoiseCurve, read_noise_curve
 
 _KIND = "simulation"
 _BLOCK = 2**20
+_MOST_BYTES = 2e12  # half a year of three detectors at 4096 Hz is 1.5 TB
 
 
 def simulated_paths(config: Config) -> dict[str, Path]:
@@ -184,10 +186,23 @@ def _blocks(
         yield first, samples
 
 
+def _check_room(config: Config, simulation: SimulationConfig, paths: dict[str, Path]) -> None:
+    """Refuse a simulation that the disk cannot hold, before any of it is written."""
+    sizes = (8 if each.center_frequency is None else 16 for each in config.channels.values())
+    needed, path = simulation.samples * sum(sizes), next(iter(paths.values())).absolute()
+    free = shutil.disk_usage(next(each for each in path.parents if each.exists())).free
+    if needed > min(free, _MOST_BYTES):
+        raise UserError(
+            f"The simulation needs {needed / 1e9:.3g} GB. The disk of {path} has "
+            f"{free / 1e9:.3g} GB free, and the limit is {_MOST_BYTES / 1e9:g} GB. Shorten it, "
+            "or lower its sample_rate and give the channels a center_frequency."
+        )
+
+
 def _origin(config: Config, curves: dict[str, NoiseCurve]) -> str:
     """All that the simulated samples depend on."""
     sections = config.model_dump(include={"simulation", "halo", "conventions"})
-    unused = {"files", "segments", "lines", "trusted_band"}
+    unused = {"files", "segments", "lines", "trusted_band", "simulated"}
     channels = [(name, each.model_dump(exclude=unused)) for name, each in config.channels.items()]
     files = [config.halo.file, *(channel.response for channel in config.channels.values())]
     noise = [curve.psd(np.geomspace(1e-3, 1e5, 10**4)).tolist() for curve in curves.values()]
@@ -210,6 +225,7 @@ def simulate_dataset(config: Config) -> None:
     origin = _origin(config, curves)
     if all(path.exists() and _is_of(path, origin) for path in paths.values()):
         return
+    _check_room(config, simulation, paths)
     print(f"Simulating {', '.join(map(str, paths.values()))}", file=sys.stderr)
     signals = _draw_signals(config, simulation)
     for name, path in paths.items():
