@@ -179,3 +179,24 @@ def test_the_starter_files_optional_keys_are_real_and_show_the_defaults(load):
     plain, full = load(text), load(re.sub(r"(?m)^( *)# ( *[a-z_]+:( |$))", r"\1\2", text))
     assert (full.channels["H1"].asd, full.compute.partition) == (1e-23, "standard")
     assert (full.search, full.halo) == (plain.search, plain.halo)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("a: " + "[" * 5000 + "]" * 5000, "nested more than 32 deep"),
+        ('{"a":' * 5000 + "1" + "}" * 5000, "nested more than 32 deep"),
+        ("a: &a [*a]", "500,000 values"),
+        (
+            "a0: &a0 {k: v}\n"
+            + "".join(f"a{n + 1}: &a{n + 1} {{<<: [*a{n}, *a{n}]}}\n" for n in range(40)),
+            "500,000 values",
+        ),
+        (TEXT + "\ninjections: {realisations: 1e9}", "realisations.* 1000000"),
+    ],
+    ids=range(5),
+)
+def test_sizes_past_the_limits_are_refused(tmp_path, text, message):
+    (path := tmp_path / "large.yaml").write_text(text)
+    with pytest.raises(UserError, match=message):
+        load_config(path)

@@ -16,7 +16,9 @@ from ulbdm_core.config.base import Section
 from ulbdm_core.physics.models import find_model
 
 _Grid = Annotated[
-    list[PositiveFloat], Field(min_length=1), AfterValidator(lambda grid: sorted(set(grid)))
+    list[PositiveFloat],
+    Field(min_length=1, max_length=1000),
+    AfterValidator(lambda grid: sorted(set(grid))),
 ]
 _RATIOS = [1.0, 2.0, 2.5, 3.0, 3.5, 4.0, 5.0, 7.0, 10.0]
 
@@ -24,8 +26,8 @@ _RATIOS = [1.0, 2.0, 2.5, 3.0, 3.5, 4.0, 5.0, 7.0, 10.0]
 class InjectionsConfig(Section):
     """A campaign for each searched model: signals are added to noise and searched for."""
 
-    realisations: PositiveInt = 100
-    """Signals per model. Each is searched for at every coupling, and at none."""
+    realisations: int = Field(100, gt=0, le=1_000_000)
+    """Signals per model, up to a million. Each is searched for at every coupling, and at none."""
     seed: NonNegativeInt = 0
     """Of the masses, the signals and the simulated noise."""
     noise: Literal["data", "simulated"] = "data"

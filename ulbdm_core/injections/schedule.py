@@ -6,7 +6,9 @@ out, so no result depends on how many there are.
 
 import math
 from bisect import bisect_right
+from collections import deque
 from dataclasses import dataclass
+from heapq import heappop, heappush
 from itertools import groupby
 
 import numpy as np
@@ -86,11 +88,15 @@ def make_batches(config: Config, settings: InjectionsConfig, design: Design) -> 
     for index, trials in groupby(ascending, lambda trial: bisect_right(lows, wanted[trial]) - 1):
         subband, groups = subbands[index], list[list[int]]()
         apart = (1 - 1e-6) * _separation(config, settings, design, subband.high)
+        free, waiting = list[int](), deque[int]()  # groups, by whether their last signal is near
         for trial in trials:
-            free = (g for g in groups if len(g) < most and wanted[trial] - wanted[g[-1]] >= apart)
-            if (group := next(free, None)) is None:
-                groups.append(group := [])
-            group.append(trial)
+            while waiting and wanted[trial] - wanted[groups[waiting[0]][-1]] >= apart:
+                heappush(free, waiting.popleft())
+            if (place := heappop(free) if free else len(groups)) == len(groups):
+                groups.append([])
+            groups[place].append(trial)
+            if len(groups[place]) < most:
+                waiting.append(place)
         for group in groups:
             frequencies = wanted[group]
             if settings.masses == "bank":
