@@ -11,6 +11,7 @@ dependencies:
   - pydantic >=2.11
   - pyyaml >=6.0.3
   - igwn-segments >=2.0
+  - igwn-ligolw >=2.1
   - matplotlib-base >=3.10
   - jinja2 >=3.1
   - threadpoolctl >=3.5

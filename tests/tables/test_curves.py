@@ -1,4 +1,4 @@
-"""Noise curves, response tables and published limits."""
+"""Noise curves and response tables."""
 
 import numpy as np
 import pytest
@@ -6,7 +6,7 @@ import pytest
 from ulbdm_core.config.channel import ChannelConfig
 from ulbdm_core.config.setup import noise_curve
 from ulbdm_core.errors import UserError
-from ulbdm_core.tables.curves import read_limit_curve, read_noise_curve, read_response
+from ulbdm_core.tables.curves import read_noise_curve, read_response
 
 
 def curve(tmp_path, text, name="curve.txt", channel="H1", **keys):
@@ -100,8 +100,6 @@ def test_extra_columns(tmp_path, header, row, keys):
         ("10 1e-23\n20 0\n30 1e-23", {}, "line 2"),
         ("10 -23\n20 -23", {}, "logarithm"),
         ("10 1e-23\n30 1e-23\n20 1e-23", {}, "line 3: the frequencies turn back"),
-        ("f(kHz) asd\n1 1e-23\n2 1e-23", {}, "Convert them to Hz"),
-        ("asd,f\n1e-23,10\n2e-23,20", {}, "frequency in column 2"),
         ("10 1e-23", {}, "two or more rows"),
     ],
 )
@@ -113,27 +111,8 @@ def test_mistakes(tmp_path, text, keys, message):
 def test_response(tmp_path):
     (path := tmp_path / "response").write_text("Hz;R\n20;2,5\n10;1,5")
     assert read_response(path).tolist() == [[10, 1.5], [20, 2.5]]
+    path.write_text("inverse response,f [kHz]\n4,1\n2,2")
+    assert read_response(path).tolist() == [[1000, 0.25], [2000, 0.5]]
     path.write_text("10 1 0\n20 1 0")
     with pytest.raises(UserError, match="rows of two"):
         read_response(path)
-
-
-@pytest.mark.parametrize(
-    ("name", "kept"),
-    [
-        ("ScalarPhoton_GEO600", np.s_[1:-1]),
-        ("VectorB-L_EotwashEP", np.s_[::-1]),
-        ("VectorB-L_MICROSCOPE", np.s_[:]),
-    ],
-)
-def test_real_limits(real_data, name, kept):
-    path = real_data / "limits" / f"{name}.txt"
-    mass, coupling = read_limit_curve(path)
-    assert np.all(np.diff(mass) >= 0)
-    assert sorted(zip(mass, coupling, strict=True)) == sorted(map(tuple, np.loadtxt(path)[kept]))
-
-
-@pytest.mark.parametrize("top", ["1e0", "1e30", "1e-5"])
-def test_rows_that_close_a_polygon_are_dropped(tmp_path, top):
-    (path := tmp_path / "limit").write_text(f"2 {top}\n2 1e-21\n1 1e-22\n1 {top}")
-    assert np.array(read_limit_curve(path)).tolist() == [[1, 2], [1e-22, 1e-21]]

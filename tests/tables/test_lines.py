@@ -44,7 +44,11 @@ def test_csv_combs_and_notches_together(tmp_path):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("60, 0.1, centre and width", "not a range"),
+        ("61, 59, reversed", "not a range"),
+        ("59 61 mains\n119 l21 mains", "line 2: .* not a range"),
+        ("l50.25\n160", "line 1: cannot read"),
+        ("Frequency [Hz]\n60,75", "decimal point"),
+        ("frequency,harmonics\n60,5", "fits no list"),
         ("60 1 0 1 3 0.1 0.1\n1 2 0 1 3 0.1", "line 2: a line list needs seven"),
         ("1 2 0 1 3 0.1", "6 numbers"),
         ("60 3 0 1 3 0.1 0.1", "type is 3"),
@@ -57,3 +61,25 @@ def test_mistakes(tmp_path, text, message):
     (path := tmp_path / "lines").write_text(text)
     with pytest.raises(UserError, match=message):
         read_lines(path)
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("150.25\n160", [(150.25, 150.25), (160, 160)]),
+        ("H1\n150.25 # odd\n160 60 Hz sideband", [(150.25, 150.25), (160, 160)]),
+        ("Frequency [Hz],Comments\n150.25,\n160,a, b", [(150.25, 150.25), (160, 160)]),
+        ("Comments,Frequency [kHz]\nodd one,0.125", [(125, 125)]),
+        ("frequency snr\n150 200", [(150, 150)]),
+        ("150 0.5 odd\n160", [(149.5, 150.5), (160, 160)]),
+        ("Frequency,Width,Comment\n160,,a\n150,0.5,b", [(149.75, 150.25), (160, 160)]),
+        ("# width [mHz]  frequency [Hz]\n500 150", [(149.75, 150.25)]),
+        ("f0;half width\n150;0,5", [(149.5, 150.5)]),
+        ("freq,right width,left width\n150,1,2", [(148, 151)]),
+        ("fmax,fmin,description\n61,59,mains", [(59, 61)]),
+        ("type,first,last,frequency,offset,right,left\n1,1,2,10,0,1,2", [(8, 11), (18, 21)]),
+    ],
+)
+def test_bare_frequencies_widths_and_headers(tmp_path, text, expected):
+    (path := tmp_path / "lines").write_text(text)
+    assert [(line.low, line.high) for line in read_lines(path)] == expected

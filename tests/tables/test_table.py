@@ -1,6 +1,7 @@
 """The text decoder and the table parser."""
 
 import gzip
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -100,3 +101,42 @@ def test_unreadable_files_are_named(tmp_path, content, message):
         path.write_bytes(content)
     with pytest.raises(UserError, match=f"input.txt.*{message}"):
         read_text(path)
+
+
+def outcome(text):
+    try:
+        table = parse_table(text, "t", 2, "numbers")
+        return repr([table.numbers(finite=False).tolist(), [row.line for row in table.rows]])
+    except UserError as error:
+        return str(error)
+
+
+@seeded
+@given(
+    st.sampled_from(" \t,;"),
+    st.lists(
+        st.lists(
+            st.sampled_from(
+                ["1", "-2.", ".5e-3", "NaN", "+inf", "1,5", "1e", "", " 3", "nani", "#a"]
+            ),
+            max_size=3,
+        )
+        | st.just(["1.5", "2"]),
+        max_size=8,
+    ),
+)
+def test_blocks_are_read_as_their_rows_would_be(separator, rows):
+    text = "\n".join(map(separator.join, [["1", "2"], *rows]))
+    by_row = outcome(text)
+    for size in (1, 2):
+        with mock.patch("ulbdm_core.tables.table._BLOCK", size):
+            assert outcome(text) == by_row
+
+
+def test_a_long_table_is_converted_in_bulk_and_its_errors_keep_their_line():
+    text = "# f asd\n" + "".join(f"{index} 1e-23\n" for index in range(50_000))
+    table = parse_table(text, "t", 2, "numbers")
+    assert len(table.rows.split) < 1024
+    np.testing.assert_array_equal(table.numbers()[:, 0], np.arange(50_000))
+    with pytest.raises(UserError, match="line 40002: odd"):
+        table.require(table.numbers()[:, 0] != 40_000, "odd")

@@ -2,12 +2,14 @@
 
 import os
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import ValidationError
 
+from ulbdm_core.arrays import Array
 from ulbdm_core.config.base import Section
 from ulbdm_core.errors import UserError
 from ulbdm_core.physics.detectors import Detector, detector
@@ -15,7 +17,9 @@ from ulbdm_core.physics.halo import Halo, standard_halo
 from ulbdm_core.physics.models import find_model
 from ulbdm_core.physics.signal import Signal
 from ulbdm_core.physics.units import Conventions
-from ulbdm_core.tables.curves import NoiseCurve, read_noise_curve
+from ulbdm_core.tables.curves import NoiseCurve, given_noise, read_noise_curve, unpadded
+from ulbdm_core.tables.noise import kinds_in
+from ulbdm_core.tables.units import stated_factor
 
 Noise: TypeAlias = float | str | os.PathLike[str] | tuple[ArrayLike, ArrayLike]
 _Section = TypeVar("_Section", bound=Section)
@@ -51,20 +55,36 @@ def per_channel(value: Any, signal: Signal, argument: str) -> list[Any]:
 
 
 def curve_of(asd: Noise, channel: Detector) -> NoiseCurve:
-    """A one-sided ASD given as a number, a file or (frequencies, values)."""
+    """A one-sided ASD: a number, a file, (frequencies, values) or a gwpy FrequencySeries."""
     if isinstance(asd, str | os.PathLike):
-        return read_noise_curve(os.fspath(asd), strain=channel.quantity == "strain")
-    table = np.array(asd, float)
-    if table.ndim == 0 and 0 < table < np.inf:
-        return NoiseCurve.flat(float(table))
-    if table.ndim == 2 and len(table) == 2:
-        frequencies, values = table[:, table[0] > 0]
-        if np.all(np.diff(frequencies) > 0) and np.all((values > 0) & (values < np.inf)):
-            return NoiseCurve(frequencies, values, f"of {channel.name}")
-    raise UserError(
-        f"The `asd` of {channel.name} must be a positive number, a file, or a pair of ascending "
-        "frequencies and positive values."
-    )
+        return read_noise_curve(os.fspath(asd), channel=channel)
+    source = f"The `asd` of {channel.name}"
+    frequencies, values, unit = _spectrum(asd)
+    if kinds_in(unit) == {"psd"}:
+        raise UserError(f"{source} is a PSD, by its unit {unit}. Give its square root.")
+    if not (values.size and np.all((values > 0) & (values < np.inf))):
+        raise UserError(
+            f"{source} must be a positive number, a file, a FrequencySeries, or a pair of "
+            "ascending frequencies and positive values."
+        )
+    return given_noise(frequencies, values * stated_factor(unit), channel, source, words=(unit, ""))
+
+
+def _spectrum(asd: Any) -> tuple[Array | None, Array, str]:
+    """Frequencies in Hz (None for a number), values and their unit. No values if it is neither."""
+    with suppress(TypeError, ValueError):
+        if hasattr(asd, "frequencies"):
+            asd = asd.frequencies, asd
+        elif not isinstance(asd, tuple | list) and np.ndim(asd) == 0:
+            return None, np.array(asd, float), str(getattr(asd, "unit", ""))
+        axis, given = asd
+        axis = axis.to_value("Hz") if hasattr(axis, "unit") else axis
+        if not np.iscomplexobj(given):
+            frequencies, values = np.array([axis, np.asarray(given)], float)
+            kept = unpadded(frequencies, values)
+            if kept.sum() > 1 and np.all(np.diff(frequencies) > 0) and not np.any(values < 0):
+                return frequencies[kept], values[kept], str(getattr(given, "unit", ""))
+    return None, np.empty(0), ""
 
 
 def section(kind: type[_Section], **keys: Any) -> _Section:

@@ -18,7 +18,7 @@ Live: TypeAlias = str | os.PathLike[str] | Sequence[tuple[float, float]]
 
 def _intervals(name: str, live: Live) -> Times:
     if isinstance(live, str | os.PathLike):
-        return read_segments(os.fspath(live))
+        return read_segments(os.fspath(live), channel=name)
     pairs = np.array(live, float)
     if pairs.shape[1:] != (2,) or not np.all(np.isfinite(pairs) & (np.diff(pairs) > 0)):
         raise UserError(f"The `segments` of {name} must be a file, or pairs of GPS start and end.")

@@ -17,7 +17,7 @@ from ulbdm_core import __version__
 from ulbdm_core.bands.cost import band_cost, chunk_cost, gather_cost
 from ulbdm_core.bands.plan import Band, Plan
 from ulbdm_core.config.root import Config
-from ulbdm_core.config.setup import known_lines_of, noise_curve, signals_of
+from ulbdm_core.config.setup import known_lines_of, noise_curves_of, signals_of
 from ulbdm_core.errors import UserError
 from ulbdm_core.files import fingerprint
 from ulbdm_core.paths import band_path
@@ -77,7 +77,9 @@ def _search_settings(config: Config, store: Selection) -> str:
         include={"channels", "search", "halo", "conventions"},
         exclude={  # these act only through the store's origin, the lines and the trusted bands
             "search": {"band_width"},
-            "channels": {"__all__": {"segments", "lines", *RECORDED_KEYS} - {"quantity"}},
+            "channels": {
+                "__all__": {"segments", "segments_flag", "lines", *RECORDED_KEYS} - {"quantity"}
+            },
         },
     )
     trusted = [
@@ -157,7 +159,7 @@ def make_plan(config: Config) -> Plan:
 
         simulate_dataset(config)
     signals = list(signals_of(config).values())
-    curves = {name: noise_curve(name, channel) for name, channel in config.channels.items()}
+    curves = noise_curves_of(config)
     settings = config.search, config.conditioning, config.limits
     design_for = partial(make_design, *settings, signals=signals, curves=curves)
     store = select(config, lambda channels: design_for(channels).layout)

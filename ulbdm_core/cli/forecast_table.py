@@ -8,7 +8,7 @@ from typing import Any
 from ulbdm_core.config.document import read_document
 from ulbdm_core.config.load import parse_config
 from ulbdm_core.config.root import Config
-from ulbdm_core.config.setup import noise_curve, signals_of
+from ulbdm_core.config.setup import noise_curves_of, signals_of
 from ulbdm_core.errors import UserError
 from ulbdm_core.results.csv_file import write_csv
 from ulbdm_core.search.forecast import Forecast, Times, reach
@@ -36,7 +36,7 @@ def _live(config: Config, days: float | None) -> list[Times]:
     known: dict[str, Times] = {}
     for name, channel in config.channels.items():
         if channel.segments:
-            known[name] = read_segments(channel.segments)
+            known[name] = read_segments(channel.segments, channel.segments_flag, name)
         elif days is None and channel.files:
             known[name] = take_inventory(name, channel).live
         elif days is None or not 0 < days < 1e5:
@@ -47,14 +47,14 @@ def _live(config: Config, days: float | None) -> list[Times]:
 
 def _rows(path: str, days: float | None, points: int) -> list[dict[str, Any]]:
     config, curves = _load(path), []
-    for name, channel in config.channels.items():
-        if (curve := noise_curve(name, channel)) is None:
+    for name, curve in noise_curves_of(config).items():
+        if curve is None:
             raise UserError(f"A forecast needs the noise. Give channels.{name} an `asd`.")
         curves.append(curve)
-    live, rows = _live(config, days), []
+    live, rows, toy = _live(config, days), [], config.simulation is not None
     taper = config.conditioning.taper_at(config.search.frequency_range[0])
     for model, signal in signals_of(config).items():
-        columns = asdict(reach(signal, curves, live, config.search, taper, points)).values()
+        columns = asdict(reach(signal, curves, live, config.search, taper, points, toy)).values()
         for values in zip(*columns, strict=True):
             rows.append(dict(zip(_COLUMNS, (model, *map(float, values)), strict=True)))
     return rows

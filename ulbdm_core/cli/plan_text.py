@@ -9,11 +9,11 @@ from ulbdm_core.arrays import Array
 from ulbdm_core.bands.cost import band_cost, chunk_cost, gather_cost
 from ulbdm_core.bands.plan import Plan
 from ulbdm_core.config.root import Config
-from ulbdm_core.config.setup import noise_curve, signals_of
+from ulbdm_core.config.setup import noise_curves_of, signals_of
 from ulbdm_core.injections.schedule import schedule
 from ulbdm_core.physics.units import PLANCK
 from ulbdm_core.results.limit_curve import coupling_name
-from ulbdm_core.search.forecast import reach
+from ulbdm_core.search.forecast import TooLongError, reach
 
 
 def _duration(seconds: float) -> str:
@@ -98,15 +98,18 @@ def describe_plan(config: Config, plan: Plan) -> str:
 
 def expected_reach(config: Config, plan: Plan) -> dict[str, tuple[Array, Array]] | None:
     """Each model's median limit at a few frequencies, or None unless all noise is given."""
-    curves = [noise_curve(name, channel) for name, channel in config.channels.items()]
+    curves = noise_curves_of(config).values()
     given = [curve for curve in curves if curve is not None]
     if len(given) < len(curves):
         return None
     live = [plan.store.channels[name].live for name in config.channels]
     taper = plan.design.layout.taper
     points = 2 + round(3 * math.log2(plan.high / plan.low) / 2)
-    found = {
-        n: reach(s, given, live, config.search, taper, points)
-        for n, s in signals_of(config).items()
-    }
+    try:
+        found = {
+            n: reach(s, given, live, config.search, taper, points, toy=True)
+            for n, s in signals_of(config).items()
+        }
+    except TooLongError:
+        return None
     return {name: (each.frequency, each.expected_limit) for name, each in found.items()}

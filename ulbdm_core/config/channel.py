@@ -55,6 +55,8 @@ class ChannelConfig(Section):
     """The series to read, where a file holds several candidates."""
     segments: str | None = None
     """A segment list: use only these times."""
+    segments_flag: str | None = None
+    """The flag to use, where `segments` holds several of this detector."""
     quality_flags: list[str] | None = None
     """GWOSC mask bits that must be set; DATA and every CAT1 bit if not given, none if empty."""
     trusted_band: _Range | Annotated[list[_Range], Field(min_length=1)] | None = None
@@ -68,8 +70,8 @@ class ChannelConfig(Section):
     """For `sft_window: tukey`: the share of each SFT that is tapered, both ends together."""
     asd: Annotated[PositiveFloat | str, Field(union_mode="left_to_right")] | None = None
     """Known one-sided noise, a number or a file. Without it, the noise is estimated."""
-    asd_kind: Literal["auto", "asd", "psd"] = "auto"
-    """Whether the `asd` file holds amplitudes or powers."""
+    asd_kind: Literal["auto", "asd", "psd", "characteristic"] = "auto"
+    """Whether `asd` holds amplitudes, powers, or the characteristic strain sqrt(f PSD)."""
     asd_column: PositiveInt | None = None
     """The column of the `asd` file that holds the noise, counted from 1."""
     lines: str | list[str] | None = None

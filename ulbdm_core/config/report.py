@@ -14,7 +14,7 @@ class CurveConfig(Section):
     """A published limit to lay over an exclusion plot."""
 
     file: str
-    """Mass in eV and coupling, as the AxionLimits collection keeps them."""
+    """Mass and coupling, as the AxionLimits collection keeps them, or in its header's units."""
     model: str | None = None
     """Whose plot it goes on. Needed unless the file's header or the search leaves one choice."""
     label: str | None = None

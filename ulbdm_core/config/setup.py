@@ -10,7 +10,7 @@ from ulbdm_core.config.channel import ChannelConfig
 from ulbdm_core.config.physics import HaloConfig
 from ulbdm_core.config.root import Config
 from ulbdm_core.errors import UserError
-from ulbdm_core.physics.detectors import SITES, Detector, Site, detector
+from ulbdm_core.physics.detectors import Detector, Site, detector
 from ulbdm_core.physics.halo import (
     Halo,
     Maxwellian,
@@ -22,7 +22,7 @@ from ulbdm_core.physics.halo import (
 from ulbdm_core.physics.models import find_model
 from ulbdm_core.physics.signal import Signal
 from ulbdm_core.physics.units import Conventions
-from ulbdm_core.tables.curves import NoiseCurve, read_noise_curve, read_response
+from ulbdm_core.tables.curves import NoiseCurve, given_noise, read_noise_curve, read_response
 from ulbdm_core.tables.lines import KnownLine, read_lines
 from ulbdm_core.tables.velocities import read_velocities
 
@@ -84,14 +84,20 @@ def known_lines_of(config: Config) -> dict[str, list[KnownLine]]:
     }
 
 
-def noise_curve(channel: str, config: ChannelConfig) -> NoiseCurve | None:
-    """A channel's known noise, or None if it is to be estimated."""
+def noise_curve(channel: str, config: ChannelConfig, toy: bool = False) -> NoiseCurve | None:
+    """A channel's known noise, or None if it is to be estimated. A `toy` may have any level."""
     if config.asd is None:
         return None
-    if not isinstance(config.asd, str):
-        return NoiseCurve.flat(config.asd**0.5 if config.asd_kind == "psd" else config.asd)
-    strain = channel.upper() in SITES and config.quantity in (None, "strain")
+    held, kind = detector_of(channel, config), config.asd_kind
     try:
-        return read_noise_curve(config.asd, config.asd_kind, config.asd_column, strain=strain)
+        if isinstance(config.asd, str):
+            return read_noise_curve(config.asd, kind, config.asd_column, channel=held, toy=toy)
+        return given_noise(None, np.array(config.asd), held, "the noise", kind)
     except UserError as error:
         raise UserError(f"channels.{channel}.asd: {error}") from error
+
+
+def noise_curves_of(config: Config) -> dict[str, NoiseCurve | None]:
+    """Each channel's known noise. That of a simulation need not be a real detector's."""
+    toy = config.simulation is not None
+    return {name: noise_curve(name, channel, toy) for name, channel in config.channels.items()}

@@ -24,9 +24,16 @@ from ulbdm_core.physics.models import Model
 from ulbdm_core.physics.units import Conventions
 
 
-def _check_response(name: str, response: Array, low: float, high: float) -> None:
-    table, values = response.T
-    if low < table[0] or high > table[-1]:
+def _check_response(channel: Detector, response: Array, low: float, high: float) -> None:
+    name, (table, values) = channel.name, response.T
+    # No part of an interferometer is longer than its arms. A resonator without a site may gain.
+    if (least := np.abs(values).min()) > (10 if channel.site else 1e5):
+        raise UserError(
+            f"channels.{name}.response is {least:.2g} or more, but strain per unit (d_e + d_me) "
+            "kappa phi is about 1 at most, and 1e-6 in LIGO. The table seems upside down: give "
+            "one over its values, or head that column `inverse response`."
+        )
+    if low < table[0] * (1 - 1e-12) or high > table[-1] * (1 + 1e-12):
         raise UserError(
             f"channels.{name}.response covers {table[0]:g} to {table[-1]:g} Hz, not {low:g} to "
             f"{high:g} Hz. Extend the table or narrow the search."
@@ -61,7 +68,7 @@ class Signal:
         for channel, row in zip(self.detectors, self.coefficients(low), strict=True):
             if self.model.tabulated and channel.response is not None:
                 if high is not None:
-                    _check_response(channel.name, channel.response, low, high)
+                    _check_response(channel, channel.response, low, high)
             elif not row.any():
                 raise UserError(f"channels.{channel.name} has no response to {self.model.name}.")
 

@@ -11,23 +11,41 @@ from ulbdm_core.config.report import CurveConfig
 from ulbdm_core.config.root import Config
 from ulbdm_core.errors import UserError
 from ulbdm_core.physics.models import MODELS
-from ulbdm_core.tables.curves import read_limit_curve
-from ulbdm_core.tables.text import read_text
+from ulbdm_core.physics.units import PLANCK
+from ulbdm_core.tables.limits import LimitCurve, read_limit_curve
+from ulbdm_core.tables.units import PREFIX, plain, prefix_factor
 
-_EPSILON = r"(?:eps(?:ilon)?|\N{GREEK SMALL LETTER EPSILON})"
-# The name of a file's second column, less punctuation, and the model that it belongs to.
-_MODEL_OF = {
-    rf"(?:g|{_EPSILON})bl": "dark_photon_bl",
-    rf"(?:g|{_EPSILON})b": "dark_photon_b",
-    r"d(?:e|me|edme)": "dilaton_beamsplitter",
-    r"dg": "dilaton_acceleration",
-    r"ga?(?:g|gamma){1,2}": "axion",
+_EPSILON = (
+    r"(?:(?:var)?eps(?:ilon)?|\N{GREEK SMALL LETTER EPSILON}|\N{GREEK LUNATE EPSILON SYMBOL})"
+)
+_GAMMA = r"(?:g|gamma|\N{GREEK SMALL LETTER GAMMA})"
+_DARK_PHOTONS = ["dark_photon_b", "dark_photon_bl"]
+# The name of a file's coupling, less punctuation, and the models that it can belong to.
+_MODELS_OF = {
+    rf"(?:g|{_EPSILON})?bl(?:/e)?": ["dark_photon_bl"],
+    rf"(?:g|{_EPSILON})?b(?:/e)?": ["dark_photon_b"],
+    rf"{_EPSILON}|g/e": _DARK_PHOTONS,
+    r"g": [*_DARK_PHOTONS, "axion"],
+    r"d(?:e|me|edme)": ["dilaton_beamsplitter"],
+    r"dg": ["dilaton_acceleration"],
+    rf"ga?{_GAMMA}{{1,2}}|(?:axion)?photon|axion": ["axion"],
+    r"alpha|\N{GREEK SMALL LETTER ALPHA}": ["spin2"],
+    r"y?": list(MODELS),
 }
+_FOREIGN = (
+    r"(?i)kinetic.?mixing|\b(chi|g_?a[enpN]{1,2}|f_?a|d_?n|h_?0|strain)\b|electron|neutron|proton"
+    r"|nucleon|\N{GREEK SMALL LETTER CHI}"
+)
+_FILLER = (
+    r"\d+ ?%|\b1(\.0*)?e[-+]?\d+|10\^?-?\d+|\bx\b|(?<![a-z])(coupling|constant|strength|upper|"
+    r"limits?|bound|observed|expected|cls?|ul|on|the|max|value|dimensionless|log_?10|ln)(?![a-z])"
+)
+_PER_ENERGY = rf"(?i)(?:1? ?/ ?{PREFIX}(ev)|{PREFIX}(ev)\W*-1\)?)"
 
 
 @dataclass(frozen=True, eq=False)
 class Curve:
-    """A limit on `model`'s coupling against mass in eV. `note` says how the file was read."""
+    """A limit on `model`'s coupling against mass in eV, NaN at breaks. `note`: how it was read."""
 
     model: str
     label: str
@@ -37,40 +55,64 @@ class Curve:
 
     def between(self, low: float, high: float) -> tuple[Array, Array] | None:
         """The part between two masses in eV, interpolated in the logarithms; None if none."""
-        low, high = max(low, self.mass[0]), min(high, self.mass[-1])
-        if low >= high:
-            return None
-        inside = (self.mass > low) & (self.mass < high)
-        ends = np.exp(np.interp(np.log([low, high]), np.log(self.mass), np.log(self.coupling)))
-        return (
-            np.concatenate([[low], self.mass[inside], [high]]),
-            np.concatenate([ends[:1], self.coupling[inside], ends[1:]]),
-        )
+        rows, parts = np.column_stack([self.mass, self.coupling]), []
+        for branch in np.split(rows, np.flatnonzero(np.isnan(self.mass))):
+            mass, coupling = branch[~np.isnan(branch[:, 0])].T
+            ends = [max(low, mass[0]), min(high, mass[-1])]
+            if ends[0] < ends[1]:
+                at_ends = np.exp(np.interp(np.log(ends), np.log(mass), np.log(coupling)))
+                inside = np.column_stack([mass, coupling])[(mass > ends[0]) & (mass < ends[1])]
+                parts.append(np.vstack([[ends[0], at_ends[0]], inside, [ends[1], at_ends[1]]]))
+        return _joined(parts) if parts else None
 
 
-def _column_name(path: Path) -> str:
-    """What the header's line "mass [eV]  name" calls the coupling, in lower case; or nothing."""
-    pattern = r"^\W*m(?:ass|_?\w)?[ \t_]*[\[(]?eV[\])]?[ \t,;]+(.+)$"
-    lines = re.findall(pattern, read_text(path), re.IGNORECASE | re.MULTILINE)
-    name = re.sub(r"\[.*\]", "", lines[-1]) if lines else ""
-    # Powers and products are kept, so that epsilon^2 or g/e is not taken for epsilon or g.
-    return re.sub(r"[\s_{}()$\\+,;\-\N{MINUS SIGN}]", "", name).lower()
+def _joined(branches: list[Array]) -> tuple[Array, Array]:
+    mass, coupling = np.vstack([part for each in branches for part in (each, [np.nan] * 2)])[:-1].T
+    return mass, coupling
 
 
-def _model(entry: CurveConfig, key: str, column: str, searched: list[str]) -> str:
-    named = [model for pattern, model in _MODEL_OF.items() if re.fullmatch(pattern, column)]
-    choices = [entry.model] if entry.model else named or searched
-    if len(choices) > 1:
+def _symbol(title: str) -> tuple[str, bool]:
+    """A coupling's name in lower case, without unit or punctuation, and whether it is squared."""
+    name = re.sub(rf"{_PER_ENERGY}|\[.*\]", "", plain(title))
+    name = re.sub(r"[\s_()\\+,.;|-]|\^?\*$", "", re.sub(_FILLER, "", name.lower()))
+    # Products are kept, so that g/e is not taken for g.
+    root = re.sub(r"(?<=[^\W\d])(\^|\*\*)?2(?!\d)|squared", "", name)
+    return root, root != name
+
+
+def _possible_models(curve: LimitCurve, symbol: str) -> list[str] | None:
+    """The models whose coupling the header can mean; None for a name that we do not know."""
+    words = curve.title if symbol else f"{curve.title} {curve.heading}"
+    if re.search(_FOREIGN, curve.title) or re.search(r"(?i)kinetic.?mixing", words):
+        return []
+    named = next((each for name, each in _MODELS_OF.items() if re.fullmatch(name, symbol)), None)
+    if re.search(_PER_ENERGY, plain(words)) or (not symbol and "axion-photon" in words.lower()):
+        return named and [model for model in named if model == "axion"]
+    return named
+
+
+def _model(
+    entry: CurveConfig, key: str, title: str, possible: list[str] | None, searched: list[str]
+) -> str:
+    """The entry's model, unless the header is against it and no `scale` converts the coupling."""
+    wanted = [entry.model] if entry.model else searched
+    if entry.model and (possible is None or entry.scale != 1):
+        possible = wanted
+    choices = [model for model in wanted if model in (possible or ()) and model in searched]
+    if len(choices) == 1:
+        return choices[0]
+    if choices or possible is None:
         raise UserError(
-            f"{key}: the header of {entry.file} does not say which model it limits. "
-            f"Set `model` to one of {', '.join(searched)}."
+            f"{key}: the header of {entry.file} does not say which model it limits"
+            f"{f' by {title!r}' if title else ''}. "
+            f"Set `model` to one of {', '.join(searched)}, if it is that model's coupling."
         )
-    if choices[0] not in searched:
-        raise UserError(
-            f"{key}: {entry.file} is a limit on {choices[0]}, which is not in search.models. "
-            "Remove the curve, or set its `model` to one that is searched."
-        )
-    return choices[0]
+    held = entry.model if entry.model in possible else " or ".join(possible) or "another coupling"
+    where = f"not {entry.model}" if entry.model in searched else "not in search.models"
+    raise UserError(
+        f"{key}: {entry.file} is a limit on {held}, which is {where}. Remove the curve, or set "
+        "its `model` to one that is searched and its `scale` to the factor that converts it."
+    )
 
 
 def _holds_g(entry: CurveConfig, key: str, column: str) -> tuple[bool, str]:
@@ -90,9 +132,16 @@ def load_curves(config: Config) -> list[Curve]:
     curves = []
     for index, entry in enumerate(config.report.curves):
         key, path = f"report.curves[{index}]", Path(entry.file).expanduser()
-        mass, coupling = read_limit_curve(path)
-        column = _column_name(path)
-        model = _model(entry, key, column, config.search.models)
+        curve = read_limit_curve(path)
+        mass, coupling = _joined(curve.branches)
+        column, squared = _symbol(curve.title)
+        model = _model(
+            entry, key, curve.title, _possible_models(curve, column), config.search.models
+        )
+        if model == "axion" and (unit := re.search(_PER_ENERGY, plain(curve.title))):
+            prefix, energy = unit.group(1, 2) if unit[2] else unit.group(3, 4)
+            coupling = coupling * (1e9 / prefix_factor(prefix, energy, entry.file))
+        coupling = np.sqrt(coupling) if squared else coupling
         factor, note = entry.scale, f"{path.name} is drawn as it stands"
         if MODELS[model].spin == 1:
             holds_g, source = _holds_g(entry, key, column)
@@ -103,7 +152,12 @@ def load_curves(config: Config) -> list[Curve]:
                 note = f"{path.name} holds g, {source}, and is divided by e = {charge:.4f}"
         elif entry.coupling != "auto":
             raise UserError(f"{key}.coupling is for dark photons, not for {model}. Remove it.")
+        if squared:
+            note += ", after taking the root of its square"
         if entry.scale != 1:
             note += f", then multiplied by {entry.scale:g}"
+        low, high = (PLANCK * frequency for frequency in config.search.frequency_range)
+        if np.nanmax(mass) <= low or np.nanmin(mass) >= high:
+            note += f", but its {np.nanmin(mass):.3g} to {np.nanmax(mass):.3g} eV miss the search"
         curves.append(Curve(model, entry.label or path.stem, mass, factor * coupling, note + "."))
     return curves

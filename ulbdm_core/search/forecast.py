@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from numbers import Integral
 
 import numpy as np
 
@@ -21,9 +22,16 @@ from ulbdm_core.statistic.traces import Exposure
 from ulbdm_core.statistic.zone import Zone
 from ulbdm_core.store.live import LiveTime
 from ulbdm_core.tables.curves import NoiseCurve
+from ulbdm_core.tables.noise import require_possible
 
 _TAPER_LOSS = 0.41  # of a taper's length: the live time that it costs
+_MOST_POINTS = 10_000
+_MOST_STEPS = 3e7  # of the exposure at one frequency, which take about 2 GB
 Times = Sequence[tuple[float, float]]
+
+
+class TooLongError(UserError):
+    """A run spans more coherence times than a forecast can follow."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -61,15 +69,29 @@ def reach(
     search: SearchConfig,
     taper: float,
     points: int,
+    toy: bool = False,
 ) -> Forecast:
-    """The forecast at `points` frequencies, evenly spaced in the logarithm over the search."""
-    if points < 2:
-        raise UserError(f"A forecast needs at least 2 points, not {points}.")
+    """The forecast at `points` frequencies, evenly spaced in the logarithm over the search.
+
+    No data confirm the level of white noise here, so unless it is a `toy` it must be possible.
+    """
+    if not (isinstance(points, Integral) and 2 <= points <= _MOST_POINTS):
+        raise UserError(
+            f"A forecast needs at least 2 points and at most {_MOST_POINTS}, not {points}."
+        )
     low, high = search.frequency_range
-    signal.check(low, high)
-    for curve in curves:
-        curve.require(low, high)
     run_scales = RunScales(RunTimes.of(live), line_of(signal.halo))
+    if (steps := run_scales.run.span / exposure_step(run_scales, high)) > _MOST_STEPS:
+        raise TooLongError(
+            f"A forecast of {run_scales.run.span / 86400:.3g} days up to {high:.3g} Hz takes "
+            f"{steps:.2g} steps in time, and the most is {_MOST_STEPS:.0g}. Lower fmax, or "
+            "forecast a shorter run: past the coherence time, limits go as its length^(-1/4)."
+        )
+    signal.check(low, high)
+    for channel, curve in zip(signal.detectors, curves, strict=True):
+        curve.require(low, high)
+        if curve.white and not toy:
+            require_possible(curve.frequencies, curve.asd, channel, False, "The given noise")
     masses = sum(subband.count for subband in run_scales.subbands(low, high, search.max_mismatch))
     inference, angle = Inference.of(search, masses), float(sidereal_angle(run_scales.run.start))
     cut = _TAPER_LOSS * taper

@@ -114,7 +114,9 @@ def find_supply(
             raise UserError(f"its data differ in sample rate or kind from the store's. {holds}")
         stored_only = coalesce(each for _, times in stored for each in times)
         if config.segments is not None:
-            stored_only = intersect(stored_only, read_segments(config.segments))
+            stored_only = intersect(
+                stored_only, read_segments(config.segments, config.segments_flag, name)
+            )
     except UserError as error:
         raise UserError(f"channels.{name}: {error}") from error
     usable = coalesce([*(strain.live if strain else ()), *stored_only])

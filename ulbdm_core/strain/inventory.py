@@ -193,7 +193,7 @@ def _index(channel: str, config: ChannelConfig, paths: Sequence[Path]) -> Invent
         band = flat = (center - rate / 2, center + rate / 2)
     band = max(band[0], 0.0), band[1]
     chains = join(pieces)
-    live, left_out = live_times(chains, contents, config)
+    live, left_out = live_times(chains, contents, config, channel)
     return Inventory(
         channel=channel,
         sample_rate=pieces[0].rate,

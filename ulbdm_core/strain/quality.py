@@ -12,7 +12,7 @@ from ulbdm_core.tables.intervals import Intervals, coalesce, subtract
 
 
 def live_times(
-    chains: Sequence[Chain], contents: Sequence[Contents], config: ChannelConfig
+    chains: Sequence[Chain], contents: Sequence[Contents], config: ChannelConfig, channel: str
 ) -> tuple[Intervals, dict[str, float]]:
     """The times that pass the segment list and the quality flags, and the seconds lost by reason.
 
@@ -21,7 +21,7 @@ def live_times(
     live = available = coalesce(chain.interval() for chain in chains)
     cuts = {}
     if config.segments is not None:
-        listed = intervals.read_segments(config.segments)
+        listed = intervals.read_segments(config.segments, config.segments_flag, channel)
         cuts["outside the segment list"] = subtract(available, listed)
         if not _whole_samples(chains, listed):
             raise UserError(

@@ -66,9 +66,10 @@ def _generator(simulation: SimulationConfig, *purpose: object) -> np.random.Gene
 
 def _noise_curve(config: Config, simulation: SimulationConfig, name: str) -> NoiseCurve:
     asd = simulation.asd.get(name) if isinstance(simulation.asd, dict) else simulation.asd
-    if asd is not None:
-        return read_noise_curve(Path(asd)) if isinstance(asd, str) else NoiseCurve.flat(asd)
-    curve = noise_curve(name, config.channels[name])
+    channel = config.channels[name]
+    if isinstance(asd, str):
+        return read_noise_curve(Path(asd), channel=detector_of(name, channel), toy=True)
+    curve = noise_curve(name, channel, toy=True) if asd is None else NoiseCurve.flat(asd)
     if curve is None:
         raise UserError(
             f"The noise of {name} is unknown. Give simulation.asd or channels.{name}.asd."

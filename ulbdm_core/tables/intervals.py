@@ -1,26 +1,19 @@
 """Lists of GPS intervals [start, end): their files and their arithmetic."""
 
-import json
 import math
 import re
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterable
-from contextlib import suppress
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
-import numpy as np
 from igwn_segments import segment, segmentlist
 
 from ulbdm_core.errors import UserError
-from ulbdm_core.tables.table import Table, parse_table
-from ulbdm_core.tables.text import read_text
+from ulbdm_core.tables.segment_files import SegmentList, read_segment_lists
 
 Intervals: TypeAlias = tuple[tuple[float, float], ...]
 _Intervals: TypeAlias = Iterable[tuple[float, float]]
-
-_LAYOUT = "GPS `start end`, `start end duration` or `index start end duration`"
-_ROUNDED_GPS = re.compile(r"\d[.,]\d{4,8}e\+?0*9", re.IGNORECASE)
 
 
 def coalesce(times: _Intervals) -> Intervals:
@@ -50,13 +43,32 @@ def duration(times: _Intervals) -> float:
     return math.fsum(end - start for start, end in coalesce(times))
 
 
-def read_segments(path: Path | str) -> Intervals:
-    """Read a segment list of two, three or four columns, or GWOSC's JSON, and coalesce it."""
-    text = read_text(path)
-    if re.match(r"\s*(\{|\[\s*[\[\]{])", text):
-        times = coalesce(_from_json(text, path))
-    else:
-        times = coalesce(_from_table(parse_table(text, str(path), 2, _LAYOUT)))
+def read_segments(path: Path | str, flag: str | None = None, channel: str = "") -> Intervals:
+    """The times at which a segment list is active and known, coalesced.
+
+    Of several lists in a file it takes that of `flag`, whose version may be left out, or else the
+    only one of the `channel`'s detector.
+    """
+    lists = read_segment_lists(path)
+    names = list(lists)
+    if flag is not None:
+        names = [name for name in names if f"{name}:".upper().startswith(f"{flag}:".upper())]
+    elif len(names) > 1 and channel:
+        site = re.escape(channel.partition(":")[0])
+        names = [name for name in names if re.search(rf"(?i)^[^:]*(?<![a-z]){site}(?!\d)", name)]
+    if len(names) != 1 and lists:
+        held = ", ".join(name or "one without a name" for name in list(lists)[:20])
+        raise UserError(
+            f"{path} holds these flags: {held}. "
+            "Set `segments_flag` to the one that lists the times to use, or save that one alone."
+        )
+    chosen = lists[names[0]] if lists else SegmentList()
+    if chosen.veto:
+        raise UserError(
+            f"{path}: {names[0]} is a veto, which is active at bad times, and `segments` lists the "
+            "times to use. Give a flag of good times, with the veto subtracted."
+        )
+    times = intersect(chosen.active, chosen.known or chosen.active)
     if not times:
         raise UserError(f"{path} lists no time at all. Give a list with at least one interval.")
     return times
@@ -68,60 +80,3 @@ def _listed(times: _Intervals) -> segmentlist:
 
 def _plain(times: segmentlist) -> Intervals:
     return tuple((start, end) for start, end in times if end > start)
-
-
-def _from_table(table: Table) -> _Intervals:
-    numbers = table.numbers()
-    width = numbers.shape[1]
-    if width > 4:
-        raise table.error(table.rows[0], f"it has {width} numbers. Each row should hold {_LAYOUT}.")
-    counts_up = bool(numbers[0, 0] in (0, 1) and np.all(np.diff(numbers[:, 0]) == 1))
-    # Of three columns the last is a duration, unless the first counts rows and the last is an end.
-    if width == 4 or (width == 3 and counts_up and np.all(numbers[:, 2] >= numbers[:, 1])):
-        numbers = numbers[:, 1:]
-    start, end = numbers[:, 0], numbers[:, 1]
-    rounded = [any(map(_ROUNDED_GPS.fullmatch, row.fields[:width])) for row in table.rows]
-    table.require(
-        ~np.array(rounded), "a GPS time is rounded, as spreadsheets do. Save all ten digits."
-    )
-    table.require(end >= start, f"the interval ends before it starts. Rows should hold {_LAYOUT}.")
-    if numbers.shape[1] == 3:
-        table.require(
-            np.abs(end - start - numbers[:, 2]) <= 0.5,
-            f"the last number is not end minus start. Rows should hold {_LAYOUT}.",
-        )
-    return zip(start.tolist(), end.tolist(), strict=True)
-
-
-def _from_json(text: str, path: Path | str) -> _Intervals:
-    try:
-        content = json.loads(text, object_hook=_lowered)
-    except json.JSONDecodeError as error:
-        raise UserError(
-            f"{path}, line {error.lineno}: the JSON is broken or cut short ({error.msg}). "
-            "Download it again."
-        ) from error
-    if isinstance(content, dict):
-        if content.get("next") or content.get("previous"):
-            raise UserError(f"{path} is one page of a longer list. Join all pages in one file.")
-        content = content.get("segments", content.get("results"))
-    if not isinstance(content, list):
-        raise UserError(f'{path} should hold "segments": a list of [start, end] in GPS seconds.')
-    return [_json_interval(entry, path) for entry in content]
-
-
-def _json_interval(entry: Any, path: Path | str) -> tuple[float, float]:
-    pair = entry
-    if isinstance(entry, dict):
-        pair = [entry.get("start"), entry.get("stop", entry.get("end"))]
-    with suppress(TypeError, ValueError):
-        start, end = map(float, pair if isinstance(pair, list) else ())
-        if -math.inf < start <= end < math.inf:
-            return start, end
-    raise UserError(
-        f"{path}: {json.dumps(entry)[:80]} is not an interval. Write [start, end] in GPS seconds."
-    )
-
-
-def _lowered(content: dict[str, Any]) -> dict[str, Any]:
-    return {key.strip().lower(): value for key, value in content.items()}
