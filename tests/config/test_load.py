@@ -200,3 +200,8 @@ def test_sizes_past_the_limits_are_refused(tmp_path, text, message):
     (path := tmp_path / "large.yaml").write_text(text)
     with pytest.raises(UserError, match=message):
         load_config(path)
+
+
+def test_json_escapes_give_whole_characters(tmp_path):
+    (path := tmp_path / "a.yaml").write_text(TEXT + '\nreport: {title: "\\ud83c\\udfa8"}')
+    assert load_config(path).report.title == "\N{ARTIST PALETTE}"

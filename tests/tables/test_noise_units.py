@@ -33,6 +33,7 @@ def write(tmp_path, header, *columns):
         ("# The displacement noise of the arms in metres per root Hz", (F, ASD * ARM)),
         ("f [Hz],PSD [m²/Hz]", (F, (ASD * ARM) ** 2)),
         ("# frequency [kHz] ASD [1/sqrt(Hz)]", (F / 1e3, ASD)),
+        ("Frequency [K Hz],ASD", (F / 1e3, ASD)),
         ("f_mHz,asd", (F * 1e3, ASD)),
         ("f (MHz),asd", (F / 1e6, ASD)),
         ("# Measured at 16 kHz with the frequency in kHz", (F / 1e3, ASD)),

@@ -72,6 +72,8 @@ def test_gwosc_timeline(real_data):
         ("100 200 100\n300 400 7", "line 2: the last number"),
         ("100 200\n300", "line 2: cannot read"),
         ("1 2 3 4 5", "5 numbers"),
+        ("20 1126259470\n10 1126259490", "no start is a GPS time"),
+        ("ifo,start,end\nH1,n/a,1126259470\nH1,100,200", "line 2: cannot read"),
         ("100 nan", "finite"),
         ("1.23817E+09,1.23818E+09", "rounded"),
         ("# nothing", "no rows"),

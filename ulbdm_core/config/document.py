@@ -50,6 +50,11 @@ class _Loader(yaml.SafeLoader):
             raise _TooLarge(problem=problem, problem_mark=event.start_mark)
         return node
 
+    def construct_scalar(self, node: Any) -> Any:
+        # JSON escapes a rare character as two surrogates, which YAML leaves apart.
+        text = super().construct_scalar(node)
+        return text.encode("utf-16", "surrogatepass").decode("utf-16", "replace")
+
     def compose_mapping_node(self, anchor: Any) -> yaml.MappingNode:
         node = super().compose_mapping_node(anchor)
         lines: dict[str, int] = {}

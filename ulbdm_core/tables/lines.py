@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ulbdm_core.tables.header import LABEL
+from ulbdm_core.tables.header import LABEL, leading_labels
 from ulbdm_core.tables.table import Row, Table, read_table
 from ulbdm_core.tables.units import in_hertz
 
@@ -51,9 +51,9 @@ def read_lines(paths: Path | str | Iterable[Path | str] | None) -> list[KnownLin
     for path in [paths] if isinstance(paths, Path | str) else paths or ():
         table = read_table(path, 1, _LAYOUT)
         titles = table.titles("|".join(_COLUMNS[name] for name in ("frequency", "fmin")))
+        _require_whole_cells(table, titles)
         columns, hertz = _by_header(table, titles), {}
         if not columns:
-            _refuse_decimal_commas(table)
             columns, titles = _by_numbers(table), [""] * len(_COMB)
         for name in columns.keys() - {"type", "first", "last"}:
             unit = in_hertz(np.ones(1), titles[columns[name]], table.heading, table.path)
@@ -90,11 +90,20 @@ def _by_header(table: Table, titles: list[str]) -> dict[str, int]:
     return found
 
 
-def _refuse_decimal_commas(table: Table) -> None:
-    """Under a header of one frequency, `60,75` is no notch."""
+def _require_whole_cells(table: Table, titles: list[str]) -> None:
+    """Rows may differ in length here, so refuse those in which a number was lost or cut in two."""
+    first, lines = table.rows[0], table.rows.lines
     header = table.heading[-1].strip(" \t\"'") if table.heading else ""
-    if table.rows[0].separator == "," and re.match(rf"(?i)freq[a-z]*{_UNIT}", header):
-        raise table.error(table.rows[0], "write the frequency with a decimal point.")
+    if first.separator == "," and re.match(rf"(?i)freq[a-z]*{_UNIT}", header) and first.values[1:]:
+        raise table.error(first, "write the frequency with a decimal point.")
+    indents = [lines[row.line - 1].lstrip().startswith((",", ";")) for row in table.rows]
+    for row, indented in zip(table.rows, indents, strict=True):
+        count = len(row.values)
+        cut = re.match(r"[\d.,]+;|\w?Hz[,; ]+\.?\d", row.description(count))
+        width = re.search("(?i)width", "".join(titles[count : count + 1])) and row.separator != " "
+        shifted = indented and not all(indents) and not leading_labels(header)
+        if cut or shifted or (width and any(row.fields[count : count + 1])):
+            raise table.error(row, "a cell is empty or is not a plain number. Correct it.")
 
 
 def _by_numbers(table: Table) -> dict[str, int]:

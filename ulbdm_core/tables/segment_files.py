@@ -90,6 +90,8 @@ def _from_table(table: Table) -> dict[str, SegmentList]:
         np.abs(end - start - column.get("duration", end - start)) <= 0.5,
         f"the last number, or the duration, is not end minus start. Rows should hold {_LAYOUT}.",
     )
+    if len(start) > 1 and start.max() < 1e7 and end.min() > 6e8:
+        raise table.error(table.rows[0], f"no start is a GPS time. Rows should hold {_LAYOUT}.")
     lists: dict[str, SegmentList] = defaultdict(SegmentList)
     names = [""] * len(start)
     if labels:

@@ -20,6 +20,8 @@ _PLAIN = str.maketrans(",dD", ".ee")
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[,.]\d{3}")
 _COMMENT = re.compile(r"""^[\s,;"']*(?:[#%]|//)|\s[#%]|(?<=\d)[#%](?=\s*[A-Za-z])""")
 _SPREADSHEET_ERROR = re.compile(r"""[\s"]*#(N/A|NAME\?|[A-Z/0]+!|##+(?=[,;\t]\s*[+-]?\d))""")
+_STARTS_AS_DATA = re.compile(r"[+-]?[.,]?\d")
+_SLIP = re.compile(r"^\D?[\d.,]{3,}$|(?<![\w.])\d+[.,]\d|^(n/?a\b|#)", re.IGNORECASE)
 _FILLER = " \t,;\"'\x1a"
 _SEPARATORS = (";", "\t", " ", ",")
 _BLOCK = 1024  # lines that NumPy is offered at a time
@@ -181,11 +183,15 @@ def parse_table(text: str, path: str, columns: int, layout: str) -> Table:
                 table.heading.append(comment)
             continue
         if table.heading and not rows:
-            labels = leading_labels(table.heading[-1])
+            labels = max(map(leading_labels, table.heading[-2:]))
         row = _parse_row(number, data, comment, rows.split[-1] if rows else None, labels)
         if len(row.values) >= columns:
             table.rows.append(row)
-        elif table.rows or re.match(r"[+-]?[.,]?\d", data.lstrip(_FILLER)):
+        elif (
+            rows
+            or _STARTS_AS_DATA.match(data.lstrip(_FILLER))
+            or (labels and re.search(r"\d{3}", data))
+        ):
             raise _unreadable(table, row, data, layout)
         else:
             table.heading.append(data.strip())
@@ -197,7 +203,7 @@ def parse_table(text: str, path: str, columns: int, layout: str) -> Table:
         # A first row with a slip in its first field must not pass for a header.
         data = lines[title.line - 1]
         start, *rest = split_fields(data, first.separator)[: len(first.values)] or [""]
-        if len(first.values) == 1 and not re.fullmatch(r"\D?[\d.,]{3,}", start):
+        if len(first.values) == 1 and not _SLIP.search(start):
             continue
         if len(_values(rest)) == len(first.values) - 1:
             raise _unreadable(table, title, data, layout)

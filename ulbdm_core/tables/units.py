@@ -38,7 +38,8 @@ def unit_size(
 ) -> float | None:
     """The prefix of a `unit` in a column's title, or else in a phrase such as "mass in GeV"."""
     phrase = rf"(?<![a-z])(?:{quantity})[\W_]*(?:(?:is|are|given|in|units?|of)\W+)*(\w?{unit})"
-    for words in [plain(title), *re.findall(phrase, plain("\n".join(heading)), re.I)]:
+    title = re.sub(rf"(?i)(?<=[(\[])([kmg]) (?={unit})", r"\1", plain(title))
+    for words in [title, *re.findall(phrase, plain("\n".join(heading)), re.I)]:
         if found := re.search(f"{PREFIX}({unit})(?![a-z])", words, re.I):
             return prefix_factor(found[1], found[2], source)
     return None
