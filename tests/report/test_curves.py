@@ -50,6 +50,7 @@ def test_the_header_or_the_user_says_what_a_curve_holds(tmp_path, header, entry,
         ("# mass [eV] coupling [1/GeV]", ["spin2"], {}, "axion, which is not in"),
         ("# mass [eV] g_ae", ["axion"], {}, "another coupling"),
         ("# mass [eV] kinetic mixing", BOTH[:1], {"coupling": "epsilon"}, "another coupling"),
+        ("# Kinetic mixing\n# mass [eV] epsilon", BOTH[:1], {}, "another coupling"),
         ("# mass [eV] Lambda", ["spin2"], {}, "Set `model`"),
         ("# mass [eV] g_B-L", BOTH, {"model": BOTH[0]}, "which is not dark_photon_b"),
         ("# mass [eV] g_B/e", BOTH[:1], {}, "does not say whether"),
@@ -64,7 +65,7 @@ def test_nothing_is_guessed(tmp_path, header, models, entry, message):
 
 
 def test_a_curve_is_cut_to_the_searched_masses(tmp_path):
-    curve = load(tmp_path, "", ["spin2"])
+    curve = load(tmp_path, "# LIGO O3", ["spin2"])
     np.testing.assert_allclose(curve.between(1e-13, 1e-11), [[1e-13, 1e-12], [3e-22, 3e-21]])
     assert curve.between(1e-11, 1e-10) is None
 

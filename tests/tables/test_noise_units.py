@@ -34,6 +34,7 @@ def write(tmp_path, header, *columns):
         ("f [Hz],PSD [m²/Hz]", (F, (ASD * ARM) ** 2)),
         ("# frequency [kHz] ASD [1/sqrt(Hz)]", (F / 1e3, ASD)),
         ("Frequency [K Hz],ASD", (F / 1e3, ASD)),
+        ("# strain ASD, frequency resolution 0.25 Hz", (F, ASD)),
         ("f_mHz,asd", (F * 1e3, ASD)),
         ("f (MHz),asd", (F / 1e6, ASD)),
         ("# Measured at 16 kHz with the frequency in kHz", (F / 1e3, ASD)),

@@ -116,6 +116,7 @@ def test_lists_as_python_prints_them(tmp_path, show):
     [
         f"duration,end,start\n2,{T + 2},{T}",
         f"# GPS start  duration\n{T} 2",
+        f"[{T}, {T + 2}]",
         f"# stop start\n{T + 2} {T}",
         f"start,duration [ms]\n{T},2000",
         f"id;gps_end;gps_start;snr;range\n7;{T + 2};{T};8;120",

@@ -37,8 +37,9 @@ _FOREIGN = (
     r"|nucleon|\N{GREEK SMALL LETTER CHI}"
 )
 _FILLER = (
-    r"\d+ ?%|\b1(\.0*)?e[-+]?\d+|10\^?-?\d+|\bx\b|(?<![a-z])(coupling|constant|strength|upper|"
-    r"limits?|bound|observed|expected|cls?|ul|on|the|max|value|dimensionless|log_?10|ln)(?![a-z])"
+    r"\d+ ?%|\b1(\.0*)?e[-+]?\d+|10\^?-?\d+|\bx\b|(?<![a-z])(coupling|constant|strength|gauge|"
+    r"upper|limits?|bound|observed|expected|cls?|ul|on|the|max|value|dimensionless|log_?10|ln)"
+    r"(?![a-z])"
 )
 _PER_ENERGY = rf"(?i)(?:1? ?/ ?{PREFIX}(ev)|{PREFIX}(ev)\W*-1\)?)"
 
@@ -83,7 +84,10 @@ def _symbol(title: str) -> tuple[str, bool]:
 def _possible_models(curve: LimitCurve, symbol: str) -> list[str] | None:
     """The models whose coupling the header can mean; None for a name that we do not know."""
     words = curve.title if symbol else f"{curve.title} {curve.heading}"
-    if re.search(_FOREIGN, curve.title) or re.search(r"(?i)kinetic.?mixing", words):
+    mixing = re.search(r"(?i)kinetic.?mixing", curve.heading) and re.fullmatch(
+        f"{_EPSILON}?", symbol
+    )
+    if mixing or re.search(_FOREIGN, curve.title):
         return []
     named = next((each for name, each in _MODELS_OF.items() if re.fullmatch(name, symbol)), None)
     if re.search(_PER_ENERGY, plain(words)) or (not symbol and "axion-photon" in words.lower()):

@@ -152,7 +152,8 @@ def _frequencies(table: Table, numbers: Array) -> tuple[Array, Array, dict[int, 
     counter = int(width > 2 and bool(titles) and titles[0].lower() in ("", "index"))
     named = [index for index, title in enumerate(titles) if re.search(FREQUENCY, title, re.I)]
     others = dict(list(enumerate(titles or [""] * width))[counter:])
-    column = named[0] if named else counter
+    # A remark such as "H1, frequency in Hz" can pass for a header, but its column for no frequency.
+    column = next((index for index in named if np.any(np.abs(numbers[:, index]) > 1e-9)), counter)
     frequencies = in_hertz(numbers[:, column], others.pop(column), table.heading, table.path)
     table.require(
         np.isfinite(frequencies) & (frequencies >= 0), "the frequency must be 0 Hz or more."

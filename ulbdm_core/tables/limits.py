@@ -30,9 +30,7 @@ def read_limit_curve(path: Path | str) -> LimitCurve:
     """Read a limit, without the rows that only close a polygon or mark a break."""
     table = read_table(path, 2, "a mass in eV and a coupling")
     numbers = table.numbers(finite=False)
-    titles = (table.titles(f"{_MASS}|{FREQUENCY}") or table.titles() or ["", ""])[
-        : numbers.shape[1]
-    ]
+    titles = (table.titles(f"{_MASS}|{FREQUENCY}") or ["", ""])[: numbers.shape[1]]
     axes = table.find(titles, {"mass": _MASS, "frequency": FREQUENCY}) or {"mass": 0}
     others = [index for index in range(len(titles)) if index not in axes.values()]
     observed = [index for index in others if re.search(r"(?i)observed|upper.?l", titles[index])]

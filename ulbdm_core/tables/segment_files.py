@@ -172,7 +172,10 @@ def _flag_name(*parts: Any) -> str:
 
 
 def _intervals(content: Any, path: Path | str) -> list[tuple[float, float]]:
-    entries = content if isinstance(content, list | tuple) else [content]
+    listed = isinstance(content, list | tuple) and not any(
+        isinstance(x, int | float) for x in content
+    )
+    entries = content if listed else [content]
     return [_interval(entry, path) for entry in entries]
 
 
