@@ -54,10 +54,10 @@ def per_channel(value: Any, signal: Signal, argument: str) -> list[Any]:
     return [value.get(name) for name in names]
 
 
-def curve_of(asd: Noise, channel: Detector) -> NoiseCurve:
+def curve_of(asd: Noise, channel: Detector, toy: bool = False) -> NoiseCurve:
     """A one-sided ASD: a number, a file, (frequencies, values) or a gwpy FrequencySeries."""
     if isinstance(asd, str | os.PathLike):
-        return read_noise_curve(os.fspath(asd), channel=channel)
+        return read_noise_curve(os.fspath(asd), channel=channel, toy=toy)
     source = f"The `asd` of {channel.name}"
     frequencies, values, unit = _spectrum(asd)
     if kinds_in(unit) == {"psd"}:
@@ -67,7 +67,8 @@ def curve_of(asd: Noise, channel: Detector) -> NoiseCurve:
             f"{source} must be a positive number, a file, a FrequencySeries, or a pair of "
             "ascending frequencies and positive values."
         )
-    return given_noise(frequencies, values * stated_factor(unit), channel, source, words=(unit, ""))
+    values = values * stated_factor(unit)
+    return given_noise(frequencies, values, channel, source, words=(unit, ""), toy=toy)
 
 
 def _spectrum(asd: Any) -> tuple[Array | None, Array, str]:

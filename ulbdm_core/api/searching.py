@@ -71,11 +71,11 @@ def prepare_search(
     sources, expected, lines = {}, {}, {}
     for index, (name, each) in enumerate(zip(names, signal.detectors, strict=True)):
         own = {key: values[index] for key, values in keys.items() if values[index] is not None}
-        curve = curve_of(own.pop("asd"), each) if "asd" in own else None
-        lines[name] = read_lines(own.pop("lines", None))
+        noise, lines[name] = own.pop("asd", None), read_lines(own.pop("lines", None))
         declared, parts = section(ChannelConfig, **own), _series(name, data[name], each)
         sources[name] = memory_channel(name, parts)
         simulated = declared.simulated or all(isinstance(part, Simulated) for part in parts)
+        curve = None if noise is None else curve_of(noise, each, toy=simulated)
         vouched = ranges_of(declared.trusted_band)
         inventory = replace(sources[name].inventory, vouched=vouched, simulated=simulated)
         expected[name] = Expectation(inventory, each, curve)
@@ -93,7 +93,7 @@ def prepare_search(
 
 def _warn(results: Results, tails: str, noise: Mapping[str, Array]) -> None:
     """Of all that the report would warn of."""
-    survivors = cluster_ranges(results.candidates, "survived")
+    survivors = cluster_ranges(results.candidates)["survived"]
     statistics = {"coherent": results, "incoherent": results.incoherent}
     tallies = {name: tally(each, survivors) for name, each in statistics.items() if each}
     doubts = [f"{topic}: {doubt}" for topic, doubt in data_doubts(tails, noise)]

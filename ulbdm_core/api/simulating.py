@@ -55,7 +55,7 @@ def simulate_signal(
         samples = waves.envelope(index, start + elapsed) * carrier
         samples = samples.real.copy() if center_frequency is None else samples
         if noise is not None:
-            psd = curve_of(noise, channel).psd
+            psd = curve_of(noise, channel, toy=True).psd
             samples += coloured_noise(psd, count, sample_rate, rng, center_frequency)
         found[channel.name] = Simulated(samples, start, sample_rate, center_frequency, start)
     return found

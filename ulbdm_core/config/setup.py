@@ -99,5 +99,7 @@ def noise_curve(channel: str, config: ChannelConfig, toy: bool = False) -> Noise
 
 def noise_curves_of(config: Config) -> dict[str, NoiseCurve | None]:
     """Each channel's known noise. That of a simulation need not be a real detector's."""
-    toy = config.simulation is not None
-    return {name: noise_curve(name, channel, toy) for name, channel in config.channels.items()}
+    return {
+        name: noise_curve(name, channel, channel.simulated or config.simulation is not None)
+        for name, channel in config.channels.items()
+    }

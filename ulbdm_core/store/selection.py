@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from ulbdm_core.config.root import Config
-from ulbdm_core.config.setup import detector_of, noise_curve
+from ulbdm_core.config.setup import detector_of, noise_curves_of
 from ulbdm_core.errors import UserError
 from ulbdm_core.files import fingerprint
 from ulbdm_core.store import condition
@@ -66,8 +66,8 @@ class Selection:
 def expectations(config: Config, store: Selection) -> dict[str, Expectation]:
     """What is known of each channel beforehand."""
     return {
-        name: Expectation(store.channels[name], detector_of(name, keys), noise_curve(name, keys))
-        for name, keys in config.channels.items()
+        name: Expectation(store.channels[name], detector_of(name, config.channels[name]), curve)
+        for name, curve in noise_curves_of(config).items()
     }
 
 
