@@ -9,7 +9,7 @@ from benchmarks.measure import SHARED
 from ulbdm_core.bands.cost import band_cost, chunk_cost, gather_cost
 from ulbdm_core.bands.planning import make_plan
 from ulbdm_core.config.load import parse_config
-from ulbdm_core.strain.formats.base import Piece
+from ulbdm_core.formats.base import Piece
 from ulbdm_core.strain.inventory import Inventory
 from ulbdm_core.strain.samples import InputFile
 from ulbdm_core.tables.intervals import duration, read_segments

@@ -22,7 +22,7 @@ from helpers_inputs import (
 )
 
 from ulbdm_core.errors import UserError
-from ulbdm_core.strain.formats import gwf, gwf_vectors
+from ulbdm_core.formats import gwf, gwf_vectors
 from ulbdm_core.strain.reader import Reader
 
 V2 = "H-H1_LOSC_4_V2-1126259446-32"

@@ -10,7 +10,7 @@ from urllib.parse import unquote
 
 from ulbdm_core.config.channel import ChannelConfig
 from ulbdm_core.errors import UserError
-from ulbdm_core.strain.formats.base import first_bytes
+from ulbdm_core.formats.base import first_bytes
 from ulbdm_core.tables.text import read_text, text_head
 
 _FIELD, _GAP = r'"?[^\s,;"]+"?', r"[\s,;]+"

@@ -17,10 +17,10 @@ from ulbdm_core.arrays import Array
 from ulbdm_core.config.channel import ChannelConfig
 from ulbdm_core.errors import UserError
 from ulbdm_core.files import fingerprint, read_json, stamp, write_json
+from ulbdm_core.formats import FORMATS, format_of
+from ulbdm_core.formats.base import Contents, Piece, Spectrum
 from ulbdm_core.strain import probes, sft_series
 from ulbdm_core.strain.file_lists import input_files
-from ulbdm_core.strain.formats import FORMATS, format_of
-from ulbdm_core.strain.formats.base import Contents, Piece, Spectrum
 from ulbdm_core.strain.quality import live_times, stretches
 from ulbdm_core.strain.samples import Decoder, InputFile
 from ulbdm_core.strain.timeline import Chain, join

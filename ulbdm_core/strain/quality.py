@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from ulbdm_core.config.channel import ChannelConfig
 from ulbdm_core.errors import UserError
-from ulbdm_core.strain.formats.base import Contents
+from ulbdm_core.formats.base import Contents
 from ulbdm_core.strain.timeline import Chain
 from ulbdm_core.tables import intervals
 from ulbdm_core.tables.intervals import Intervals, coalesce, subtract

@@ -10,8 +10,8 @@ import numpy as np
 
 from ulbdm_core.arrays import Array
 from ulbdm_core.errors import UserError
-from ulbdm_core.strain.formats import FORMATS
-from ulbdm_core.strain.formats.base import Fill, Piece
+from ulbdm_core.formats import FORMATS
+from ulbdm_core.formats.base import Fill, Piece
 from ulbdm_core.strain.sft_series import SftTransform
 from ulbdm_core.strain.timeline import Chain
 from ulbdm_core.tables.text import explained

@@ -19,7 +19,7 @@ import scipy.fft
 
 from ulbdm_core.arrays import Array
 from ulbdm_core.errors import UserError
-from ulbdm_core.strain.formats.base import Piece, Spectrum, quiet_lal
+from ulbdm_core.formats.base import Piece, Spectrum, quiet_lal
 
 _Range = tuple[float, float]
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 from ulbdm_core.errors import UserError
-from ulbdm_core.strain.formats.base import Piece
+from ulbdm_core.formats.base import Piece
 
 
 @dataclass(frozen=True)

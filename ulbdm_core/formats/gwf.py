@@ -11,10 +11,10 @@ import numpy as np
 from ulbdm_core.arrays import Array
 from ulbdm_core.config.channel import ChannelConfig
 from ulbdm_core.errors import UserError
-from ulbdm_core.strain.formats import gwf_vectors, gwosc
-from ulbdm_core.strain.formats.base import Contents, Fill, Piece, Stream, exact_rate, lal_library
-from ulbdm_core.strain.formats.gwf_vectors import DTYPES, Vector
-from ulbdm_core.strain.formats.names import choose_series, detector_prefix
+from ulbdm_core.formats import gwf_vectors, gwosc
+from ulbdm_core.formats.base import Contents, Fill, Piece, Stream, exact_rate, lal_library
+from ulbdm_core.formats.gwf_vectors import DTYPES, Vector
+from ulbdm_core.formats.names import choose_series, detector_prefix
 from ulbdm_core.tables.intervals import Intervals
 from ulbdm_core.tables.text import damaged
 

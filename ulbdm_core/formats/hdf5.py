@@ -12,9 +12,9 @@ from ulbdm_core.arrays import Array
 from ulbdm_core.config.channel import ChannelConfig
 from ulbdm_core.errors import UserError
 from ulbdm_core.files import read_hdf5
-from ulbdm_core.strain.formats import gwosc
-from ulbdm_core.strain.formats.base import Contents, Fill, Piece, exact_rate, exact_start
-from ulbdm_core.strain.formats.names import check_detector, choose_series, detector_prefix
+from ulbdm_core.formats import gwosc
+from ulbdm_core.formats.base import Contents, Fill, Piece, exact_rate, exact_start
+from ulbdm_core.formats.names import check_detector, choose_series, detector_prefix
 from ulbdm_core.tables.intervals import Intervals
 from ulbdm_core.tables.text import damaged, explained
 

@@ -10,8 +10,8 @@ import numpy as np
 from ulbdm_core.arrays import Array
 from ulbdm_core.config.channel import ChannelConfig
 from ulbdm_core.errors import UserError
-from ulbdm_core.strain.formats import gwosc
-from ulbdm_core.strain.formats.base import Contents, Fill, Piece, Stream
+from ulbdm_core.formats import gwosc
+from ulbdm_core.formats.base import Contents, Fill, Piece, Stream
 from ulbdm_core.tables.table import parse_number
 from ulbdm_core.tables.text import damaged, explained, open_text, text_head
 

@@ -3,8 +3,8 @@
 from pathlib import Path
 
 from ulbdm_core.errors import UserError
-from ulbdm_core.strain.formats import gwf, gwosc_text, hdf5, sft
-from ulbdm_core.strain.formats.base import Format, first_bytes
+from ulbdm_core.formats import gwf, gwosc_text, hdf5, sft
+from ulbdm_core.formats.base import Format, first_bytes
 
 # The first that recognises a file reads it.
 FORMATS = {

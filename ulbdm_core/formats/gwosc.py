@@ -10,9 +10,9 @@ import numpy as np
 
 from ulbdm_core.arrays import Array
 from ulbdm_core.config.channel import ChannelConfig
+from ulbdm_core.formats.base import Piece
+from ulbdm_core.formats.names import choose_series, detector_prefix
 from ulbdm_core.strain.blocks import ranges
-from ulbdm_core.strain.formats.base import Piece
-from ulbdm_core.strain.formats.names import choose_series, detector_prefix
 from ulbdm_core.tables.intervals import Intervals, coalesce
 
 # Hz over which the strain is calibrated, after GWOSC's technical details for O1 and O3GK. Initial

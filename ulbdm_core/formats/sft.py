@@ -13,9 +13,9 @@ from typing import Any
 from ulbdm_core.arrays import Array
 from ulbdm_core.config.channel import ChannelConfig
 from ulbdm_core.errors import UserError
-from ulbdm_core.strain.formats import gwosc
-from ulbdm_core.strain.formats.base import Contents, Fill, Piece, Spectrum, exact_rate, lal_library
-from ulbdm_core.strain.formats.names import check_detector
+from ulbdm_core.formats import gwosc
+from ulbdm_core.formats.base import Contents, Fill, Piece, Spectrum, exact_rate, lal_library
+from ulbdm_core.formats.names import check_detector
 from ulbdm_core.tables.text import damaged
 
 _HEADER_BYTES = 48
