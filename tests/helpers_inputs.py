@@ -28,13 +28,26 @@ def assert_same_blocks(first, second):
         np.testing.assert_array_equal(one.samples, other.samples)
 
 
+def assert_samples(files, *stretches, rtol=0, **keys):
+    """The files give exactly these (start, samples)."""
+    blocks = blocks_of(files, **keys)
+    assert [block.start for block in blocks] == [start for start, _ in stretches]
+    for block, (_, samples) in zip(blocks, stretches, strict=True):
+        np.testing.assert_allclose(block.samples, samples, rtol=rtol, atol=0)
+
+
+def live_seconds(files, start=GPS, **keys):
+    return np.subtract(inventory_of(files, **keys).live, start).tolist()
+
+
 def noise(count, seed=0):
     return 1e-21 * np.random.default_rng(seed).standard_normal(count)
 
 
-def write_gwpy(path, samples, start=GPS, rate=16, name="H1:STRAIN"):
+def write_gwpy(path, samples, start=GPS, rate=16, name="H1:STRAIN", **attributes):
     with h5py.File(path, "a") as file:
-        file.create_dataset(name, data=samples).attrs.update(x0=float(start), dx=1 / rate)
+        dataset = file.create_dataset(name, data=samples)
+        dataset.attrs.update({"x0": float(start), "dx": 1 / rate} | attributes)
     return path
 
 
@@ -48,8 +61,11 @@ def write_gwosc(path, samples, mask, bits=O1_BITS, start=GPS, rate=16, detector=
     return path
 
 
-def write_frames(path, series, start=GPS, frames=1):
-    """Write {name: (samples, rate)} through LALFrame, as `frames` frames of equal length."""
+def write_frames(path, series, start=GPS, frames=1, empty=(), structure="Proc", unit=""):
+    """Write {name: (samples, rate)} through LALFrame, as `frames` frames of equal length.
+
+    The frames numbered in `empty` get no series.
+    """
     import lal
     import lalframe
 
@@ -60,13 +76,13 @@ def write_frames(path, series, start=GPS, frames=1):
     for index in range(frames):
         epoch = lal.LIGOTimeGPS(start) + index * seconds
         frame = lalframe.FrameNew(epoch, seconds, "test", 0, index, 0)
-        for name, (samples, rate) in series.items():
+        for name, (samples, rate) in () if index in empty else series.items():
             part = np.split(samples, frames)[index]
             kind = kinds[part.dtype.str[1:]]
             create = getattr(lal, f"Create{kind}TimeSeries")
-            stored = create(name, epoch, 0, 1 / rate, lal.DimensionlessUnit, len(part))
+            stored = create(name, epoch, 0, 1 / rate, lal.Unit(unit), len(part))
             stored.data.data = part
-            getattr(lalframe, f"FrameAdd{kind}TimeSeriesProcData")(frame, stored)
+            getattr(lalframe, f"FrameAdd{kind}TimeSeries{structure}Data")(frame, stored)
         lalframe.FrameUFrameHWrite(file, frame)
     del file
     return path

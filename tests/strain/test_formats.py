@@ -68,7 +68,7 @@ def test_hdf5_and_frames_are_identical(real_data, monkeypatch, channel, hdf5, fr
         monkeypatch.setattr(gwf, "STREAMED_BYTES", 0)
         monkeypatch.setattr(gwf_vectors, "_BATCH_BYTES", 10_001)
     elif way == "lalframe alone":
-        monkeypatch.setattr(gwf_vectors, "find_vectors", lambda *_: [])
+        monkeypatch.setattr(gwf_vectors, "find_entries", lambda *_: {})
     one, other = (inventory_of(real_data / name, channel) for name in (hdf5, frames))
     for field in ("sample_rate", "band", "trusted", "live", "input_seconds", "left_out"):
         assert getattr(one, field) == getattr(other, field)

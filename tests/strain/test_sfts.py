@@ -78,6 +78,20 @@ def test_overlapping_sfts_in_pieces_merged_or_repeated(tmp_path):
     np.testing.assert_array_equal(np.concatenate([p.window for p in parts]), whole.window)
 
 
+@pytest.mark.parametrize("overlap", [0, 2])
+def test_sfts_split_into_bands(tmp_path, overlap):
+    files = make_sfts(tmp_path, "--window-type=hann", "--overlap-fraction=0.5")
+    (folder := tmp_path / "bands").mkdir()
+    command = [Path(sys.executable).with_name("lalpulsar_splitSFTs"), "-n", folder]
+    command += ["-fs", "80", "-fe", "120", "-fb", "10", "-fx", str(overlap), "--"]
+    subprocess.run([*command, *sorted(tmp_path.glob("*.sft"))], check=True, capture_output=True)
+    bands = sorted(folder.iterdir())
+    assert len(bands) >= 4 and inventory_of(bands).band == inventory_of(files).band
+    assert_same_blocks(blocks_of(bands), blocks_of(files))
+    with pytest.raises(UserError, match="has no band from"):
+        inventory_of([bands[0], *bands[2:]])
+
+
 @pytest.mark.parametrize("site", ["H1", "L1"])
 def test_real_sfts_match_the_frames_they_were_made_from(real_data, site):
     inventory = inventory_of(real_data / f"sft/{site[0]}-1_*", site)

@@ -50,15 +50,17 @@ class ChannelConfig(Section):
     """One channel."""
 
     files: str | list[str] | None = None
-    """A path, a glob, a LAL cache file, or a list of these. Without it: what the store holds."""
+    """A path, a glob, a list file, or a list of these. Without it: what the store holds."""
     name: str | None = None
     """The series to read, where a file holds several candidates."""
+    unit: str | None = None
+    """The unit of the files' samples, in place of what they say: `strain`, `nm`, `3e-22 strain`."""
     segments: str | None = None
     """A segment list: use only these times."""
     segments_flag: str | None = None
     """The flag to use, where `segments` holds several of this detector."""
     quality_flags: list[str] | None = None
-    """GWOSC mask bits that must be set; DATA and every CAT1 bit if not given, none if empty."""
+    """Mask bits that must be set; those of data, observing and CAT1 by default, none if empty."""
     trusted_band: _Range | Annotated[list[_Range], Field(min_length=1)] | None = None
     """[low, high] in Hz, or a list of such ranges, where you know the data to be calibrated and
     flat. Masses outside are flagged, and none inside is flagged as uncalibrated or filtered."""

@@ -14,15 +14,22 @@ import numpy as np
 from ulbdm_core.arrays import Array
 from ulbdm_core.config.channel import ChannelConfig
 from ulbdm_core.errors import UserError
-from ulbdm_core.tables.intervals import Intervals
 from ulbdm_core.tables.text import damaged, explained
+
+ADVANCED_ERA = 1_100_000_000  # GPS, between S6 and O1
+GPS_TIMES = 5e8, 3e9  # from 1995 to 2075
+
+
+class AbsentError(UserError):
+    """A sound file holds nothing of the channel. Among files that do, it is a gap."""
 
 
 @dataclass(frozen=True)
 class Piece:
     """`count` evenly spaced samples of one series in one file, the first at GPS `start`.
 
-    `address` is whatever else its format needs to find them, in types that JSON holds.
+    `address` is whatever else its format needs to find them, in types that JSON holds. A sample is
+    `scale` times the stored number plus `bias`, in `unit`.
     """
 
     path: str
@@ -31,6 +38,15 @@ class Piece:
     rate: Fraction
     count: int
     address: dict[str, Any] = field(default_factory=dict)
+    unit: str = ""
+    scale: float = 1.0
+    bias: float = 0.0
+
+    @property
+    def reading(self) -> str:
+        """The series and what is done to it: with the file, this decides the samples."""
+        plain = (self.scale, self.bias) == (1, 0)
+        return self.series if plain else f"{self.series} * {self.scale!r} + {self.bias!r}"
 
     @property
     def end(self) -> Fraction:
@@ -48,19 +64,34 @@ class Spectrum:
     window_parameter: float
 
 
+@dataclass(frozen=True, eq=False)
+class Mask:
+    """A quality mask, with one of its `words` for each GPS [start, end) in the rows of `times`.
+
+    `bits` has the place of each flag whose name is known. A set bit means that the time passes.
+    """
+
+    name: str
+    times: Array
+    words: Array
+    bits: dict[str, int]
+
+
 @dataclass(frozen=True)
 class Contents:
     """What one file holds for one channel.
 
-    `failing` has, for each mask bit by name, the times at which it is not set. `valid` is the
-    range in Hz that the data's makers vouch for. For SFTs, a piece's `count` is its number of bins.
+    `valid` is the range in Hz that the data's makers vouch for. For SFTs, a piece's `count` is its
+    number of bins. `doubts` are clauses for the report. Without pieces, `absent` says why.
     """
 
     pieces: list[Piece]
     is_complex: bool = False
-    failing: dict[str, Intervals] = field(default_factory=dict)
+    masks: list[Mask] = field(default_factory=list)
     valid: tuple[float, float] = (0.0, math.inf)
     spectrum: Spectrum | None = None
+    doubts: tuple[str, ...] = ()
+    absent: str = ""
 
 
 # fill(piece, first, out) writes the piece's values from index `first` on into all of `out`.

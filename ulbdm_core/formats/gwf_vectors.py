@@ -7,13 +7,15 @@ LALFrame unpacks a whole vector even to tell its length or to verify its checksu
 import struct
 import zlib
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from fractions import Fraction
 from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
 
 from ulbdm_core.arrays import Array
+from ulbdm_core.formats.units import seconds_in
 from ulbdm_core.tables.text import damaged, explained
 
 # NumPy's types by the specification's codes.
@@ -39,7 +41,22 @@ class Vector:
     count: int
     step: float
     delay: float
+    unit: str
+    time_unit: str
     storage: dict[str, Any] | None = None
+
+
+@dataclass(frozen=True)
+class Entry:
+    """What one frame says of a channel. An ADC's value is `slope` times its number plus `bias`, in
+    `unit`. `vector` is None if only LALFrame can find it."""
+
+    delay: float = 0.0
+    slope: float = 1.0
+    bias: float = 0.0
+    unit: str = ""
+    valid: bool = True
+    vector: Vector | None = None
 
 
 class _Fields:
@@ -88,11 +105,11 @@ def check_sum(path: Path) -> None:
             raise damaged(path, "its checksum is wrong")
 
 
-def find_vectors(path: Path, series: str) -> list[Vector]:
-    """The vectors that bear the series' name, in file order; none if the version is not 8."""
-    vectors: list[Vector] = []
+def find_entries(path: Path, series: str) -> dict[Fraction, Entry]:
+    """The series in each frame that has it, by the frame's GPS start; none unless of version 8."""
+    entries: dict[Fraction, Entry] = {}
     classes: dict[int, str] = {}
-    delay = None
+    start, is_ours = Fraction(0), False
     with explained(path), path.open("rb") as file:
         fields = _Fields(file)
         position, end = _FILE_HEADER_BYTES, path.stat().st_size - _END_OF_FILE_BYTES
@@ -107,13 +124,19 @@ def find_vectors(path: Path, series: str) -> list[Vector]:
                 if number == _DICTIONARY_CLASS:
                     name = fields.string()
                     classes[fields.numbers("H")[0]] = name
-                elif kind in ("FrProcData", "FrAdcData"):
-                    delay = _time_offset(fields, kind) if fields.string() == series else None
-                elif kind == "FrVect" and delay is not None and fields.string() == series:
-                    vectors += _vector(fields, delay)
+                elif kind == "FrameH":
+                    fields.string()  # name
+                    seconds, nanoseconds = fields.numbers("iIIII")[3:]
+                    start, is_ours = seconds + Fraction(nanoseconds, 10**9), False
+                elif kind in ("FrProcData", "FrAdcData", "FrSimData"):
+                    if is_ours := fields.string() == series:
+                        entries[start] = _entry(fields, kind)
+                elif kind == "FrVect" and is_ours and fields.string() == series:
+                    entry, is_ours = entries[start], False
+                    entries[start] = replace(entry, vector=_vector(fields, entry.delay))
         except (struct.error, OverflowError) as error:
             raise damaged(path, "a record runs past its end") from error
-    return vectors
+    return entries
 
 
 def batches(path: Path, dtype: str, storage: dict[str, Any]) -> Iterator[Array]:
@@ -142,24 +165,28 @@ def _unpacked(path: Path, storage: dict[str, Any]) -> Iterator[bytes]:
                 data = inflater.unconsumed_tail
 
 
-def _time_offset(fields: _Fields, kind: str) -> float:
+def _entry(fields: _Fields, kind: str) -> Entry:
     fields.string()  # comment
-    if kind == "FrProcData":
-        return float(fields.numbers("HHd")[2])
-    fields.numbers("IIIff")
-    fields.string()  # units
-    return float(fields.numbers("dd")[1])
+    if kind != "FrAdcData":
+        return Entry(fields.numbers("HHd" if kind == "FrProcData" else "dd")[-1])
+    bias, slope = fields.numbers("IIIff")[3:]
+    unit = fields.string()
+    _, delay, _, _, fault = fields.numbers("dddfH")
+    # Writers that know of no calibration leave both at zero.
+    return Entry(delay, slope if slope or bias else 1.0, bias, unit, not fault)
 
 
-def _vector(fields: _Fields, delay: float) -> list[Vector]:
+def _vector(fields: _Fields, delay: float) -> Vector | None:
     compression, code, count, size = fields.numbers("HHQQ")
     offset = fields.file.tell()
     fields.file.seek(size, 1)
     dimensions, _, step, first = fields.numbers("IQdd")
     if dimensions != 1 or code not in DTYPES:
-        return []
+        return None
+    time_unit, unit = fields.string(), fields.string()
     scheme = compression % _LITTLE_ENDIAN
     order = fields.order if scheme == _RAW else "<" if compression >= _LITTLE_ENDIAN else ">"
     storage = {"offset": offset, "bytes": size, "gzip": scheme == _GZIP, "order": order}
-    plain = scheme in (_RAW, _GZIP)
-    return [Vector(DTYPES[code], count, step, delay + first, storage if plain else None)]
+    plain = storage if scheme in (_RAW, _GZIP) else None
+    seconds = float(seconds_in(time_unit) or 1)
+    return Vector(DTYPES[code], count, step, delay + first * seconds, unit, time_unit, plain)

@@ -1,26 +1,19 @@
-"""What GWOSC's releases have in common, whatever their container: names, masks and calibration."""
+"""What GWOSC's releases have in common, whatever their container: names and calibration."""
 
 import math
 import re
-from collections.abc import Mapping
 from fractions import Fraction
 from pathlib import Path
 
-import numpy as np
-
-from ulbdm_core.arrays import Array
 from ulbdm_core.config.channel import ChannelConfig
-from ulbdm_core.formats.base import Piece
+from ulbdm_core.formats.base import ADVANCED_ERA
 from ulbdm_core.formats.names import choose_series, detector_prefix
-from ulbdm_core.strain.blocks import ranges
-from ulbdm_core.tables.intervals import Intervals, coalesce
 
 # Hz over which the strain is calibrated, after GWOSC's technical details for O1 and O3GK. Initial
 # LIGO is trusted only above its seismic wall.
 _CALIBRATED = {"K1": (30.0, 1500.0), "G1": (40.0, 6000.0)}
 _ADVANCED = (10.0, 5000.0)
 _INITIAL = (40.0, 5000.0)
-ADVANCED_ERA = 1_100_000_000  # GPS, between S6 and O1
 
 
 def only_series(detector: str | None, path: Path, channel: str, config: ChannelConfig) -> str:
@@ -45,15 +38,3 @@ def valid_range(series: str, gps: Fraction) -> tuple[float, float]:
     """`calibrated_range` if the series is GWOSC's by its name, and else all frequencies."""
     known = is_gwosc_name(series)
     return calibrated_range(detector_prefix(series), gps) if known else (0.0, math.inf)
-
-
-def failing_times(
-    mask: Array, bits: Mapping[str, int], start: float, step: float, piece: Piece
-) -> dict[str, Intervals]:
-    """For each named bit, the GPS times at which it is not set or the mask misses the piece."""
-    words = np.nan_to_num(mask).astype(np.int64)
-    uncovered = [(float(piece.start), start), (start + len(words) * step, float(piece.end))]
-    return {
-        name.upper(): coalesce([*(start + step * ranges((words >> bit) & 1 == 0)), *uncovered])
-        for name, bit in bits.items()
-    }

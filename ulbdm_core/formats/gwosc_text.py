@@ -20,6 +20,7 @@ _VALUE = r"(\d+(?:\.\d+)?)"
 _RATE = re.compile(_GAP.join([_VALUE, "samples", "per", "second"]), re.IGNORECASE)
 _TIMES = re.compile(_GAP.join(["starting", "GPS", _VALUE, "duration", _VALUE]), re.IGNORECASE)
 _DETECTOR = re.compile(rf"for{_GAP}([GHKLV]\d)\b", re.IGNORECASE)
+_TIMED_ROW = re.compile(r'(?im)^[ \t"]*(\d{9}|\d[.,]\d+e\+?0?[89]\b)')
 _FILLER = " \t\n,;\"'\ufeff\x1a\N{NO-BREAK SPACE}"
 _BATCH_CHARACTERS = 1 << 20
 # The inventory counts the lines of files up to this size; larger ones are checked as they are read.
@@ -27,8 +28,9 @@ _COUNTED_BYTES = 8 << 20
 
 
 def recognise(path: Path, head: bytes) -> bool:
-    """Text whose header gives a sample rate."""
-    return _RATE.search(text_head(path)) is not None
+    """Text whose header gives a sample rate, and whose rows do not begin with a GPS time."""
+    text = text_head(path)
+    return bool(_RATE.search(text) and not _TIMED_ROW.search(text))
 
 
 def describe(path: Path, channel: str, config: ChannelConfig) -> Contents:

@@ -1,7 +1,10 @@
-"""The two HDF5 layouts: GWOSC's, with masks, and gwpy's, which may be complex."""
+"""HDF5 as GWOSC, gwpy and PyCBC write it, with the masks beside the strain."""
 
-from collections.abc import Iterator
+import re
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -12,12 +15,31 @@ from ulbdm_core.arrays import Array
 from ulbdm_core.config.channel import ChannelConfig
 from ulbdm_core.errors import UserError
 from ulbdm_core.files import read_hdf5
-from ulbdm_core.formats import gwosc
-from ulbdm_core.formats.base import Contents, Fill, Piece, exact_rate, exact_start
-from ulbdm_core.formats.names import check_detector, choose_series, detector_prefix
-from ulbdm_core.tables.intervals import Intervals
+from ulbdm_core.formats import gwosc, units
+from ulbdm_core.formats.base import (
+    AbsentError,
+    Contents,
+    Fill,
+    Mask,
+    Piece,
+    exact_rate,
+    exact_start,
+)
+from ulbdm_core.formats.columns import require_gps, spread
+from ulbdm_core.formats.masks import bits_in, is_mask, read_mask
+from ulbdm_core.formats.names import (
+    check_detector,
+    check_mentions,
+    choose_series,
+    detector_prefix,
+    detectors_in,
+    masks_of,
+)
 from ulbdm_core.tables.text import damaged, explained
 
+# The attributes for a series' start and spacing: gwpy's, PyCBC's and GWOSC's.
+_CLOCKS = ("x0", "dx"), ("start_time", "delta_t"), ("Xstart", "Xspacing")
+_BATCH = 1 << 20
 _STRAIN = "strain/Strain"
 _MASKS = {
     "quality/simple/DQmask": "quality/simple/DQShortnames",
@@ -52,65 +74,161 @@ def recognise_gwosc(path: Path, head: bytes) -> bool:
 
 
 def describe_gwosc(path: Path, channel: str, config: ChannelConfig) -> Contents:
-    """The strain's times, and those at which each mask bit fails."""
+    """The strain's times, and the masks."""
     with _opened(path) as file:
         strain = file[_STRAIN]
         detector = _text(file["meta/Detector"][()]) if "meta/Detector" in file else None
         series = gwosc.only_series(detector, path, channel, config)
-        rate = exact_rate(float(strain.attrs["Xspacing"]), path)
         gps = strain.attrs["Xstart"] if "Xstart" in strain.attrs else file["meta/GPSstart"][()]
-        start = exact_start(float(gps), rate, path)
         if (promised := strain.attrs.get("Npoints", len(strain))) != len(strain):
             raise damaged(path, f"it has {len(strain)} of {promised} samples")
-        piece = Piece(str(path), series, start, rate, len(strain), {"dataset": _STRAIN})
-        failing: dict[str, Intervals] = {}
-        for mask, names in _MASKS.items():
-            if mask in file:
-                failing |= gwosc.failing_times(
-                    file[mask][()],
-                    {_text(name): bit for bit, name in enumerate(file[names][()])},
-                    float(file[mask].attrs.get("Xstart", gps)),
-                    float(file[mask].attrs.get("Xspacing", 1)),
-                    piece,
-                )
-        valid = gwosc.calibrated_range(detector_prefix(series), start)
-        return Contents([piece], strain.dtype.kind == "c", failing, valid)
+        piece = replace(_piece(strain, path, gps, strain.attrs["Xspacing"]), series=series)
+        masks = []
+        for name, bits in _MASKS.items():
+            if name in file and config.quality_flags != []:
+                clock = file[name].attrs.get("Xstart", gps), file[name].attrs.get("Xspacing", 1)
+                times = [_piece(file[name], path, *clock)]
+                masks.append(_mask(file[name], times, file[bits][()] if bits in file else ()))
+        valid = gwosc.calibrated_range(detector_prefix(series), piece.start)
+        return Contents([piece], strain.dtype.kind == "c", masks, valid)
 
 
-def describe_gwpy(path: Path, channel: str, config: ChannelConfig) -> Contents:
-    """The times of the channel's series: a dataset with attributes x0 and dx."""
+def describe(path: Path, channel: str, config: ChannelConfig) -> Contents:
+    """One piece for each of the channel's datasets, which give their times in attributes."""
     with _opened(path) as file:
-        found = _time_series(file)
-        if not found:
-            raise UserError(
+        datasets = _datasets(file)
+        timed = {name: clock for name, each in datasets.items() if (clock := _clock(each))}
+        masks = [name for name, each in datasets.items() if _is_mask(each)]
+        series = {name: clock for name, clock in timed.items() if name not in masks}
+        if not timed:
+            raise AbsentError(
                 f"{path} is HDF5, but holds neither GWOSC's strain/Strain nor an evenly sampled "
-                "time series with attributes x0 and dx in seconds. Write it with gwpy's "
-                "TimeSeries.write, or narrow `files` to leave it out."
+                "time series with attributes x0 and dx, or start_time and delta_t. Write it with "
+                "gwpy's TimeSeries.write, or narrow `files` to leave it out."
             )
-        series = choose_series(list(found), path, channel, config)
-        dataset = found[series]
-        check_detector(detector_prefix(_text(dataset.attrs.get("channel", ""))), path, channel)
-        rate = exact_rate(float(dataset.attrs["dx"]), path)
-        start = exact_start(float(dataset.attrs["x0"]), rate, path)
-        piece = Piece(str(path), series, start, rate, len(dataset), {"dataset": dataset.name})
-        return Contents([piece], dataset.dtype.kind == "c", valid=gwosc.valid_range(series, start))
+        families = _families({n: _span(datasets[n], *clock) for n, clock in series.items()})
+        if (asked := (config.name or "").strip("/")) in timed:
+            families = {asked: [asked]}
+        absent, label, chosen = "", "", []
+        try:
+            label = choose_series([*families, *masks], path, channel, config, masks)
+            chosen = families.get(label, [label])
+        except AbsentError as error:
+            absent = str(error)
+        pieces = [_piece(datasets[name], path, *timed[name]) for name in chosen if name in timed]
+        for piece in pieces:
+            attrs = datasets[piece.series].attrs
+            check_detector(detector_prefix(_text(attrs.get("channel", ""))), path, channel)
+            if "x0" not in attrs:
+                require_gps(float(piece.start), "GPS", path)
+                if not detectors_in(piece.series):
+                    check_mentions(path.name, path, channel)
+        found = []
+        others = [name for name in series if name not in chosen]
+        for name in masks_of(label, masks, others, channel, config):
+            mask = datasets[name]
+            if name in timed:
+                found.append(_mask(mask, [_piece(mask, path, *timed[name])]))
+            elif pieces:
+                group = name.rpartition("/")[0]
+                beside = [p for p in pieces if p.series.rpartition("/")[0] == group] or pieces
+                found.append(_mask(mask, spread(name, len(mask), beside)))
+        if not pieces:
+            return Contents([], masks=found, absent=absent)
+        if len(kinds := {datasets[piece.series].dtype.kind == "c" for piece in pieces}) > 1:
+            raise UserError(f"{path} holds {label} both real and complex. Keep one kind in it.")
+        valid = gwosc.valid_range(pieces[0].series, pieces[0].start)
+        return Contents(pieces, kinds.pop(), found, valid)
 
 
-def _time_series(file: h5py.File) -> dict[str, h5py.Dataset]:
+def _datasets(file: h5py.File) -> dict[str, h5py.Dataset]:
     found = {}
 
     def visit(name: str, item: h5py.HLObject) -> None:
-        if (
-            isinstance(item, h5py.Dataset)
-            and item.ndim == 1
-            and item.dtype.kind in "fciu"
-            and {"x0", "dx"} <= set(item.attrs)
-            and _text(item.attrs.get("xunit", "s")) in ("s", "")
-        ):
+        if isinstance(item, h5py.Dataset) and item.ndim == 1 and item.dtype.kind in "fciub":
             found[name] = item
 
     file.visititems(visit)
     return found
+
+
+def _attribute(dataset: h5py.Dataset, *keys: str) -> str:
+    return next((_text(dataset.attrs[key]) for key in keys if key in dataset.attrs), "")
+
+
+def _clock(dataset: h5py.Dataset) -> tuple[float, float] | None:
+    """The start and spacing that the dataset gives, or its group, if they are times."""
+    if units.seconds_in(_attribute(dataset, "xunit", "Xunits")):
+        for attrs in dataset.attrs, dataset.parent.attrs:
+            for start, step in _CLOCKS:
+                if start in attrs and step in attrs:
+                    return float(attrs[start]), float(attrs[step])
+    return None
+
+
+def _span(dataset: h5py.Dataset, start: float, step: float) -> tuple[float, float]:
+    return start, start + step * (len(dataset) - 0.5)
+
+
+def _piece(dataset: h5py.Dataset, path: Path, start: float, step: float) -> Piece:
+    time_unit = _attribute(dataset, "xunit", "Xunits")
+    if not (second := units.seconds_in(time_unit)):
+        raise UserError(f"{path} gives its times in {time_unit!r}. Write them in seconds.")
+    rate = exact_rate(float(step) * second.numerator / second.denominator, path)
+    gps = exact_start(units.gps_seconds(float(start), second), rate, path)
+    unit = _attribute(dataset, "unit", "units", "Yunits")
+    address = {"dataset": dataset.name}
+    return Piece(str(path), dataset.name[1:], gps, rate, len(dataset), address, unit)
+
+
+def _families(spans: dict[str, tuple[float, float]]) -> dict[str, list[str]]:
+    """The datasets that are stretches of one series, by a name for that series.
+
+    They have one name but for its numbers and do not start together, or else have one name but for
+    their groups and do not overlap.
+    """
+
+    def unnumbered(name: str) -> str:
+        parts = name.split("/")
+        return "/".join(
+            p if detector_prefix(p) else re.sub(r"(?<![GHKLV])\d[\d.]*", "*", p) for p in parts
+        )
+
+    def ungrouped(name: str) -> str:
+        *groups, leaf = name.split("/")
+        return "/".join([*sorted(detectors_in("/".join(groups))), unnumbered(leaf)])
+
+    def grouped(names: list[str], key: Callable[[str], str]) -> dict[str, list[str]]:
+        groups: dict[str, list[str]] = {}
+        for name in names:
+            groups.setdefault(key(name), []).append(name)
+        return groups
+
+    families = {}
+    for label, names in grouped(sorted(spans, key=spans.__getitem__), ungrouped).items():
+        apart = all(spans[one][1] <= spans[other][0] for one, other in pairwise(names))
+        for key, alike in ({label: names} if apart else grouped(names, unnumbered)).items():
+            if len({spans[name][0] for name in alike}) == len(alike) > 1:
+                families[key] = alike
+            else:
+                families |= {name: [name] for name in alike}
+    return families
+
+
+def _mask_name(dataset: h5py.Dataset) -> str:
+    named = _attribute(dataset, "name", "channel")
+    return named if is_mask(named) else str(dataset.name[1:])
+
+
+def _is_mask(dataset: h5py.Dataset) -> bool:
+    return is_mask(_mask_name(dataset)) or "bits" in dataset.attrs or dataset.dtype == bool
+
+
+def _mask(dataset: h5py.Dataset, times: list[Piece], names: Any = ()) -> Mask:
+    listed = np.ravel(dataset.attrs.get("bits", names))
+    bits = {_text(name): bit for bit, name in enumerate(listed) if isinstance(name, str | bytes)}
+    words = (dataset[first : first + _BATCH] for first in range(0, len(dataset), _BATCH))
+    return read_mask(_mask_name(dataset), words, times, bits | bits_in(_attribute(dataset, "unit")))
 
 
 def open_file(path: Path) -> Fill:

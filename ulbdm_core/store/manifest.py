@@ -19,7 +19,7 @@ from ulbdm_core.tables.intervals import Intervals, coalesce, duration, intersect
 
 # The keys of a channel that decide how its strain is read, and what it is good for.
 RECORDED_KEYS = {
-    *("files", "name", "quality_flags", "sft_window", "sft_window_parameter"),
+    *("files", "name", "unit", "quality_flags", "sft_window", "sft_window_parameter"),
     *("center_frequency", "reference_time", "quantity", "trusted_band", "simulated"),
 }
 
@@ -62,7 +62,7 @@ class SourceFile(NamedTuple):
 def source_files(strain: Inventory) -> list[SourceFile]:
     """One for each piece of the inventory."""
     return [
-        SourceFile(p.path, p.series, file.size, file.mtime_ns, float(p.start), float(p.end))
+        SourceFile(p.path, p.reading, file.size, file.mtime_ns, float(p.start), float(p.end))
         for p in strain.pieces
         for file in [strain.files[p.path]]
     ]

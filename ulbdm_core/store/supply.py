@@ -87,6 +87,7 @@ def _stored_only(
     vanished = [(record, files) for record in records if (files := _vanished(record, patterns))]
     excused = {file.path for _, files in vanished for file in files}
     excused.update(*(_patterns(record.keys.get("files", config.files)) for record, _ in vanished))
+    excused.update(*(record.channel.other_files for record, _ in vanished))
     strain = kept_inventory(name, config, excused, cache)
     at_hand = strain.available if strain else ()
     found = []

@@ -1,1 +1,1 @@
-"""Where samples come from: file formats, quality masks, and each channel's inventory."""
+"""A channel's files as one: its inventory, live times and samples."""

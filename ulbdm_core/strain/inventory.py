@@ -17,12 +17,12 @@ from ulbdm_core.arrays import Array
 from ulbdm_core.config.channel import ChannelConfig
 from ulbdm_core.errors import UserError
 from ulbdm_core.files import fingerprint, read_json, stamp, write_json
-from ulbdm_core.formats import FORMATS, format_of
-from ulbdm_core.formats.base import Contents, Piece, Spectrum
+from ulbdm_core.formats.base import AbsentError, Contents, Piece, Spectrum
 from ulbdm_core.strain import probes, sft_series
-from ulbdm_core.strain.file_lists import input_files
+from ulbdm_core.strain.file_lists import input_files, listed_files
 from ulbdm_core.strain.quality import live_times, stretches
 from ulbdm_core.strain.samples import Decoder, InputFile
+from ulbdm_core.strain.survey import survey
 from ulbdm_core.strain.timeline import Chain, join
 from ulbdm_core.tables.intervals import Intervals, coalesce, duration
 
@@ -41,8 +41,10 @@ class Inventory:
 
     `band` is what the samples can represent, and `trusted` its calibrated, flat part. `live` is
     what passes the quality masks and the segment list; NaN and zeros show only when it is read.
-    `left_out` has the other seconds of `input_seconds`, by reason. The user may have `vouched` for
-    some ranges in Hz in place of `trusted`, or have declared the data `simulated`.
+    `left_out` has the other seconds of `input_seconds`, by reason. `other_files` are the names of
+    the lists, masks and files without data that `files` also led to.
+    The user may have `vouched` for some ranges in Hz in place of `trusted`, or have declared the
+    data `simulated`.
     """
 
     channel: str
@@ -57,6 +59,8 @@ class Inventory:
     files: dict[str, InputFile]
     pieces: tuple[Piece, ...]
     spectrum: Spectrum | None = None
+    warnings: tuple[str, ...] = ()
+    other_files: tuple[str, ...] = ()
     vouched: Intervals = ()
     simulated: bool = False
 
@@ -133,6 +137,7 @@ class Inventory:
                 for piece in content["pieces"]
             ),
             "spectrum": content["spectrum"] and Spectrum(**content["spectrum"]),
+            **{key: tuple(content.get(key, ())) for key in ("warnings", "other_files")},
         }
         return cls(**content | restored)
 
@@ -140,12 +145,12 @@ class Inventory:
 def take_inventory(channel: str, config: ChannelConfig, excused: Collection[str] = ()) -> Inventory:
     """Index a channel's files from their metadata and a few samples, refusing any mistake."""
     try:
-        inventory = _index(channel, config, input_files(config, excused))
+        inventory = _index(channel, config, *listed_files(config, excused))
         decoder = inventory.decoder()
         probes.compare_overlaps(decoder, inventory.stretches)
         probes.require_data(decoder, inventory.stretches)
     except UserError as error:
-        raise UserError(f"channels.{channel}: {error}") from error
+        raise type(error)(f"channels.{channel}: {error}") from error
     return inventory
 
 
@@ -166,20 +171,23 @@ def kept_inventory(
     if len(files) > 100:
         print(f"Indexing {len(files):,} files of {channel}", file=sys.stderr)
     started = time.monotonic()
-    inventory = take_inventory(channel, config, excused)
+    try:
+        inventory = take_inventory(channel, config, excused)
+    except AbsentError:
+        if all(path.name in excused for path in files):  # only what held no strain is left
+            return None
+        raise
     if time.monotonic() - started >= WORTH_KEEPING:
         with suppress(OSError):  # one may look at a run in a folder that one cannot write
             write_json(path, {"origin": origin, "inventory": inventory.to_json()})
     return inventory
 
 
-def _index(channel: str, config: ChannelConfig, paths: Sequence[Path]) -> Inventory:
-    files, contents = {}, []
-    for path in paths:
-        files[str(path)] = InputFile.of(path, format_of(path))
-        contents.append(FORMATS[files[str(path)].format].describe(path, channel, config))
-        if not all(piece.count for piece in contents[-1].pieces):
-            raise UserError(f"{path} holds no samples. Leave it out of `files`.")
+def _index(
+    channel: str, config: ChannelConfig, paths: Sequence[Path], lists: Sequence[Path]
+) -> Inventory:
+    files, contents, warnings = survey(channel, config, paths)
+    contents = sft_series.joined_bands(contents)
     _require_one_kind(contents)
     _require_fitting_keys(contents[0], config)
     pieces = [piece for file in contents for piece in file.pieces]
@@ -193,7 +201,7 @@ def _index(channel: str, config: ChannelConfig, paths: Sequence[Path]) -> Invent
         band = flat = (center - rate / 2, center + rate / 2)
     band = max(band[0], 0.0), band[1]
     chains = join(pieces)
-    live, left_out = live_times(chains, contents, config, channel)
+    live, left_out, doubts = live_times(chains, contents, config, channel)
     return Inventory(
         channel=channel,
         sample_rate=pieces[0].rate,
@@ -210,6 +218,8 @@ def _index(channel: str, config: ChannelConfig, paths: Sequence[Path]) -> Invent
             replace(p, start=chain.time(at)) for chain in chains for at, p in chain.pieces
         ),
         spectrum=spectrum,
+        warnings=(*warnings, *doubts),
+        other_files=tuple(sorted({p.name for p in (*paths, *lists) if str(p) not in files})),
     )
 
 

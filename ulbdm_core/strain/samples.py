@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import lru_cache, partial
+from itertools import groupby, pairwise
+from operator import itemgetter
 from pathlib import Path
 
 import numpy as np
@@ -17,6 +19,7 @@ from ulbdm_core.strain.timeline import Chain
 from ulbdm_core.tables.text import explained
 
 _OPEN_FILES = 3
+_OPEN_SFT_FILES = 4096  # each SFT may be split over as many, which are costly to open
 _AGREEMENT = 1e-6  # relative; a single-precision copy agrees with its original
 _COMPARED = 1 << 20  # samples at a time
 
@@ -45,7 +48,8 @@ class Decoder:
     ) -> None:
         self.dtype = complex if is_complex else float
         self.transform = transform
-        self._source = lru_cache(_OPEN_FILES)(partial(_open_unchanged, files))
+        kept = _OPEN_SFT_FILES if transform else _OPEN_FILES
+        self._source = lru_cache(kept)(partial(_open_unchanged, files))
         self._transformed: list[tuple[Piece, Array]] = []
 
     def fill(self, chain: Chain, first: int, out: Array, window: Array | None = None) -> None:
@@ -67,15 +71,21 @@ class Decoder:
             for start in range(begin, min(end, filled), _COMPARED):
                 known = out[start : min(start + _COMPARED, end, filled)]
                 again = np.empty_like(known)
-                self._source(piece.path)(piece, start - offset, again)
+                self._read(piece, start - offset, again)
                 with np.errstate(invalid="ignore"):  # a NaN is no data, and differs from nothing
                     differs = np.abs(known - again) > _AGREEMENT * np.abs(known)
                 if len(at := np.flatnonzero(differs & np.isfinite(again))):
                     raise _disagreement(longest, piece, chain.time(first + start + int(at[0])))
                 np.copyto(known, again, where=~np.isfinite(known))
             if end > filled:
-                self._source(piece.path)(piece, filled - offset, out[filled:end])
+                self._read(piece, filled - offset, out[filled:end])
                 filled, longest = end, piece
+
+    def _read(self, piece: Piece, first: int, out: Array) -> None:
+        self._source(piece.path)(piece, first, out)
+        if (piece.scale, piece.bias) != (1, 0):
+            out *= piece.scale
+            out += piece.bias
 
     def _add_sfts(
         self,
@@ -87,28 +97,29 @@ class Decoder:
         out[:] = 0
         if window is not None:
             window[:] = 0
-        previous = None
-        for offset, piece in touching:
-            samples = self._sft_samples(transform, piece)
-            if previous and previous[0].start == piece.start:
-                tolerance = 10 * _AGREEMENT * np.abs(samples).max()
-                if np.any(np.abs(samples - previous[1]) > tolerance):
-                    raise _disagreement(previous[0], piece, piece.start)
-                continue
-            previous = piece, samples
+        for offset, group in groupby(touching, key=itemgetter(0)):
+            parts = [piece for _, piece in group]
+            piece, samples = parts[0], self._sft_samples(transform, parts)
             begin, end = max(offset, 0), min(offset + piece.count, len(out))
             out[begin:end] += samples[begin - offset : end - offset]
             if window is not None:
                 window[begin:end] += transform.window[begin - offset : end - offset]
 
-    def _sft_samples(self, transform: SftTransform, piece: Piece) -> Array:
+    def _sft_samples(self, transform: SftTransform, parts: list[Piece]) -> Array:
+        """One SFT from its bands and copies, which must agree where they overlap."""
         for known, samples in self._transformed:
-            if known is piece:
+            if known is parts[0]:
                 return samples
-        bins = np.empty(transform.bins, complex)
-        self._source(piece.path)(piece, 0, bins)
+        bins = np.full(transform.bins, np.nan, complex)
+        for previous, piece in pairwise([parts[0], *parts]):
+            held = bins[slice(*piece.address.get("bins", [None]))]
+            again = np.empty_like(held)
+            self._read(piece, 0, again)
+            if np.any(np.abs(held - again) > 10 * _AGREEMENT * np.abs(again).max()):
+                raise _disagreement(previous, piece, piece.start)
+            held[:] = again
         # The next range most often begins within the last two SFTs of this one.
-        self._transformed = [*self._transformed[-1:], (piece, transform.samples(piece, bins))]
+        self._transformed = [*self._transformed[-1:], (parts[0], transform.samples(piece, bins))]
         return self._transformed[-1][1]
 
 

@@ -19,7 +19,7 @@ import scipy.fft
 
 from ulbdm_core.arrays import Array
 from ulbdm_core.errors import UserError
-from ulbdm_core.formats.base import Piece, Spectrum, quiet_lal
+from ulbdm_core.formats.base import Contents, Piece, Spectrum, quiet_lal
 
 _Range = tuple[float, float]
 
@@ -28,6 +28,38 @@ _MAX_SAMPLES = 1 << 25  # per SFT
 # Bins at each end of an SFT within which a tone loses over 2 % of its power past the end.
 _EDGE_BINS = {"hann": 2}
 _EDGE_BINS_UNTAPERED = 5
+
+
+def joined_bands(contents: list[Contents]) -> list[Contents]:
+    """SFTs that differ only in their bins, as parts of SFTs that have them all."""
+    files = [(file, file.spectrum) for file in contents if file.spectrum]
+    kinds = {(s.window, s.window_parameter, f.pieces[0].end - f.pieces[0].start) for f, s in files}
+    if len(files) < len(contents) or len(kinds) > 1 or len({s for _, s in files}) == 1:
+        return contents
+    length = kinds.pop()[2]
+    low, high = min(s.first_bin for _, s in files), max(s.first_bin + s.bins for _, s in files)
+    reached: dict[Fraction, tuple[int, str]] = {}
+    for file, spectrum in sorted(files, key=lambda each: each[1].first_bin):
+        for piece in file.pieces:
+            top, _ = reached.setdefault(piece.start, (low, piece.path))
+            if spectrum.first_bin <= top:
+                reached[piece.start] = max(top, spectrum.first_bin + spectrum.bins), piece.path
+    for start, (top, path) in reached.items():
+        if top < high:
+            raise UserError(
+                f"the SFTs cover {float(low / length):.9g} to {float(high / length):.9g} Hz, but "
+                f"that of GPS {float(start):.0f} in {path} has no band from "
+                f"{float(top / length):.9g} Hz. Add that band to `files`, or narrow it to bands "
+                "that adjoin and have the same times."
+            )
+    whole, joined = replace(files[0][1], first_bin=low, bins=high - low), []
+    for file, spectrum in files:
+        first = spectrum.first_bin - low
+        address = {"bins": [first, first + spectrum.bins]}
+        rate, count = whole.bins / length, whole.bins
+        pieces = [replace(p, rate=rate, count=count, address=address) for p in file.pieces]
+        joined.append(replace(file, pieces=pieces, spectrum=whole))
+    return joined
 
 
 def on_common_grid(pieces: Sequence[Piece]) -> list[Piece]:
