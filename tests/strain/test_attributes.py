@@ -126,6 +126,26 @@ def test_pycbc_layout_and_one_group_per_stretch(tmp_path, names):
     assert_samples(tmp_path / "a", stretches[-1], name=names[-1])
 
 
+@pytest.mark.parametrize("clock", ["dataset", "group"])
+def test_groups_that_hold_the_times_of_their_stretch(tmp_path, clock):
+    with h5py.File(tmp_path / "a", "w") as file:
+        for start in GPS, GPS + 10:
+            group = file.create_group(f"H1/{start}")
+            group["strain"], group["dqmask"] = H * 3994.5, [127, 127, 127, 0]
+            group["strain"].attrs["unit"] = "m"
+            if clock == "dataset":
+                group["time"] = start + np.arange(64) / 16
+            else:
+                group.attrs.update(x0=start, dx=1 / 16)
+    assert_samples(tmp_path / "a", (GPS, H[:48]), (GPS + 10, H[:48]), rtol=1e-15)
+    with pytest.raises(UserError, match="data of H1"):
+        inventory_of(tmp_path / "a", "L1")
+
+
+def test_a_series_without_a_date_is_warned_of(tmp_path):
+    assert "no GPS time" in inventory_of(write_gwpy(tmp_path / "a", H, 0)).warnings[0]
+
+
 def test_versions_of_one_series_are_not_its_stretches(tmp_path):
     for group, scale in ("raw", 1), ("cleaned", 2):
         for start in 0, 10:

@@ -125,6 +125,16 @@ def test_tables_that_leave_a_doubt(table, header, name, columns, message):
         inventory_of(table(*columns, header=header, name=name))
 
 
+def test_a_column_of_words(table):
+    def with_words(header, word):
+        return table(T, H, header=header, fmt=f"%.17g,%.17g,{word}")
+
+    assert_samples(with_words("time,strain,site", "H1"), (GPS, H))
+    for header, word in ("time,strain,site", "L1"), ("time,strain,quality", "poor"), ("", "x"):
+        with pytest.raises(UserError, match=r"data of L1|holds words"):
+            inventory_of(with_words(header, word))
+
+
 def test_csv_as_pandas_and_spreadsheets_write_it(tmp_path):
     import pandas
 
@@ -192,7 +202,7 @@ def test_complex_npy_as_pycbc_saves_it(tmp_path):
     [
         {"times": T, "strain": H},
         {"arr_0": T, "arr_1": H},
-        {"data": np.column_stack([T, H])},
+        {"data": np.column_stack([T, H]), "dqmask": [127] * 4, "psd": H**2},
         {"h": H, "t0": GPS, "dt": 1 / 16, "notes": {"pickled": "and unread"}},
         {"H1": H, "L1": 2 * H, "gps_start": GPS, "sample_rate": 16},
         {"data": H * 3994.5, "start_time": GPS, "delta_t": 1 / 16, "unit": "m", "ifo": "H1"},

@@ -1,4 +1,4 @@
-"""Strain in columns, be they of text or of NumPy: which is which, and what times they cover."""
+"""Strain in columns, be they of text, NumPy or HDF5: which is which, and what times they cover."""
 
 import re
 import time
@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from ulbdm_core.arrays import Array
 from ulbdm_core.config.channel import ChannelConfig
 from ulbdm_core.errors import UserError
 from ulbdm_core.formats import units
-from ulbdm_core.formats.base import GPS_TIMES, AbsentError, Contents, Fill, Mask, Piece, Stream
+from ulbdm_core.formats.base import GPS_TIMES, AbsentError, Contents, Fill, Piece, Stream
 from ulbdm_core.formats.masks import is_mask, read_mask
 from ulbdm_core.formats.names import check_mentions, choose_series, detectors_in, masks_of
 from ulbdm_core.formats.times import even_runs
@@ -36,16 +37,18 @@ _HALF = (
 class Column:
     """A column's `heading`, which is blank if it has none, and its `first` few values.
 
-    `count` is its length, if that can differ from the other columns'.
+    `count` is its length, if that can differ from the other columns'. `key` is what it is read by,
+    if not its index.
     """
 
     heading: str
     first: Array
     count: int | None = None
+    key: str | None = None
 
 
-# read(indices) gives those columns, a batch of rows at a time.
-Read = Callable[[Sequence[int]], Iterator[Sequence[Array]]]
+# read(keys) gives those columns, a batch of rows at a time.
+Read = Callable[[Sequence[Any]], Iterator[Sequence[Array]]]
 
 
 def name_and_unit(heading: str) -> tuple[str, str]:
@@ -57,7 +60,7 @@ def name_and_unit(heading: str) -> tuple[str, str]:
             timed = _TIME.fullmatch(found[1].lower())
             if units.seconds_in(found[2]) if timed else units.is_telling(found[2]):
                 return (heading if "gps" in found[2].lower() else found[1]), found[2]
-    return heading, ""
+    return heading, heading if units.is_telling(heading) and not _TIME.fullmatch(heading) else ""
 
 
 def is_time(heading: str) -> bool:
@@ -90,6 +93,7 @@ def describe(
 
     `unit` is that of samples whose heading gives none.
     """
+    keys = [column.key or index for index, column in enumerate(columns)]
     timed = None if clock else _time_column(columns, path)
     headings = _headings(columns, timed, path, config)
     names = {name_and_unit(heading)[0]: index for index, heading in headings.items()}
@@ -112,27 +116,27 @@ def describe(
         absent = str(error)
     if not detectors_in(chosen):
         check_mentions(path.name, path, channel)
-    used = series.get(chosen, [])
+    used = series.get(chosen, [names[chosen]]) if chosen else []
     counts = {columns[i].count for i in (*used, timed) if i is not None}
     if len(counts) > 1:
         raise UserError(f"{path} has times and samples of different lengths. Write it again.")
     if timed is not None:
         second = _second(columns[timed], path)
-        rate, runs = even_runs((_seconds(each[0], second) for each in read([timed])), path)
+        rate, runs = even_runs((_seconds(each[0], second) for each in read([keys[timed]])), path)
     else:
         assert clock
         rate, runs = clock[1], [(clock[0], counts.pop() or 0)]
     unit = (used and name_and_unit(headings[used[0]])[1]) or unit
     rows = np.cumsum([0, *(count for _, count in runs)]).tolist()
-    address = {"columns": used, "rows": rows[-1]}
+    address = {"columns": [keys[index] for index in used], "rows": rows[-1]}
     pieces = [
         Piece(str(path), chosen, start, rate, count, address | {"row": row}, unit)
         for (start, count), row in zip(runs, rows, strict=False)
     ]
-    found = [
-        _mask(name, columns[names[name]], (each[0] for each in read([names[name]])), pieces)
-        for name in masks_of(chosen, sorted(masks), list(series), channel, config)
-    ]
+    found = []
+    for name in masks_of(chosen, sorted(masks), list(series), channel, config):
+        words = (each[0] for each in read([keys[names[name]]]))
+        found.append(read_mask(name, words, spread(name, columns[names[name]].count, pieces), {}))
     if absent:
         return Contents([], masks=found, absent=absent)
     is_complex = len(used) == 2 or columns[used[0]].first.dtype.kind == "c"
@@ -193,14 +197,17 @@ def _headings(
     columns: Sequence[Column], timed: int | None, path: Path, config: ChannelConfig
 ) -> dict[int, str]:
     """Of the columns that may hold samples or masks. Without a header, their order decides."""
-    others = [index for index in range(len(columns)) if index != timed]
-    if any(columns[index].heading for index in others):
-        headings = {index: columns[index].heading for index in others}
-        return {
-            index: heading
-            for index, heading in headings.items()
-            if not (_IGNORED.fullmatch(heading.lower()) or is_time(heading))
-        }
+    named = {
+        index: column.heading
+        for index, column in enumerate(columns)
+        if not (_IGNORED.fullmatch(column.heading.lower()) or is_time(column.heading))
+    }
+    others = [index for index, each in enumerate(columns) if index != timed and not each.heading]
+    if not others or (named and (timed is None or columns[timed].heading)):
+        return named
+    beside = {
+        i: name for i, name in named.items() if is_mask(name) or columns[i].first.dtype == bool
+    }
     whole = [index for index in others if not np.any(columns[index].first.real % 1 > 0)]
     if len(others) > 1 and timed == 1 and 0 in whole:  # a count of the rows
         others.remove(0)
@@ -214,11 +221,7 @@ def _headings(
                 "or set `center_frequency` if they are time, real part and imaginary part."
             )
         names = ["real", "imag"]  # a further column is the noise level
-    return dict(zip(samples, names, strict=False)) | {i: f"mask{i + 1}" for i in masks}
-
-
-def _mask(name: str, column: Column, batches: Iterator[Array], pieces: list[Piece]) -> Mask:
-    return read_mask(name, batches, spread(name, column.count, pieces), {})
+    return dict(zip(samples, names, strict=False)) | beside | {i: f"mask{i + 1}" for i in masks}
 
 
 def spread(name: str, count: int | None, pieces: list[Piece]) -> list[Piece]:

@@ -1,10 +1,11 @@
 """HDF5 as GWOSC, gwpy and PyCBC write it, with the masks beside the strain."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
-from itertools import pairwise
+from functools import partial
+from itertools import count, pairwise, product
 from pathlib import Path
 from typing import Any
 
@@ -15,8 +16,9 @@ from ulbdm_core.arrays import Array
 from ulbdm_core.config.channel import ChannelConfig
 from ulbdm_core.errors import UserError
 from ulbdm_core.files import read_hdf5
-from ulbdm_core.formats import gwosc, units
+from ulbdm_core.formats import columns, gwosc, units
 from ulbdm_core.formats.base import (
+    GPS_TIMES,
     AbsentError,
     Contents,
     Fill,
@@ -25,7 +27,6 @@ from ulbdm_core.formats.base import (
     exact_rate,
     exact_start,
 )
-from ulbdm_core.formats.columns import require_gps, spread
 from ulbdm_core.formats.masks import bits_in, is_mask, read_mask
 from ulbdm_core.formats.names import (
     check_detector,
@@ -34,11 +35,13 @@ from ulbdm_core.formats.names import (
     detector_prefix,
     detectors_in,
     masks_of,
+    may_be,
 )
 from ulbdm_core.tables.text import damaged, explained
 
 # The attributes for a series' start and spacing: gwpy's, PyCBC's and GWOSC's.
 _CLOCKS = ("x0", "dx"), ("start_time", "delta_t"), ("Xstart", "Xspacing")
+_NO_DATE = "the start is no GPS time of an observation, though it sets the Earth's orientation"
 _BATCH = 1 << 20
 _STRAIN = "strain/Strain"
 _MASKS = {
@@ -101,11 +104,7 @@ def describe(path: Path, channel: str, config: ChannelConfig) -> Contents:
         masks = [name for name, each in datasets.items() if _is_mask(each)]
         series = {name: clock for name, clock in timed.items() if name not in masks}
         if not timed:
-            raise AbsentError(
-                f"{path} is HDF5, but holds neither GWOSC's strain/Strain nor an evenly sampled "
-                "time series with attributes x0 and dx, or start_time and delta_t. Write it with "
-                "gwpy's TimeSeries.write, or narrow `files` to leave it out."
-            )
+            return _describe_columns(datasets, path, channel, config)
         families = _families({n: _span(datasets[n], *clock) for n, clock in series.items()})
         if (asked := (config.name or "").strip("/")) in timed:
             families = {asked: [asked]}
@@ -120,7 +119,7 @@ def describe(path: Path, channel: str, config: ChannelConfig) -> Contents:
             attrs = datasets[piece.series].attrs
             check_detector(detector_prefix(_text(attrs.get("channel", ""))), path, channel)
             if "x0" not in attrs:
-                require_gps(float(piece.start), "GPS", path)
+                columns.require_gps(float(piece.start), "GPS", path)
                 if not detectors_in(piece.series):
                     check_mentions(path.name, path, channel)
         found = []
@@ -132,13 +131,42 @@ def describe(path: Path, channel: str, config: ChannelConfig) -> Contents:
             elif pieces:
                 group = name.rpartition("/")[0]
                 beside = [p for p in pieces if p.series.rpartition("/")[0] == group] or pieces
-                found.append(_mask(mask, spread(name, len(mask), beside)))
+                found.append(_mask(mask, columns.spread(name, len(mask), beside)))
         if not pieces:
             return Contents([], masks=found, absent=absent)
         if len(kinds := {datasets[piece.series].dtype.kind == "c" for piece in pieces}) > 1:
             raise UserError(f"{path} holds {label} both real and complex. Keep one kind in it.")
         valid = gwosc.valid_range(pieces[0].series, pieces[0].start)
-        return Contents(pieces, kinds.pop(), found, valid)
+        doubts = (_NO_DATE,) if pieces[0].start < GPS_TIMES[0] else ()
+        return Contents(pieces, kinds.pop(), found, valid, doubts=doubts)
+
+
+def _describe_columns(
+    datasets: dict[str, h5py.Dataset], path: Path, channel: str, config: ChannelConfig
+) -> Contents:
+    """Each group that has a dataset of times is a table."""
+    groups = _grouped([n for n in datasets if may_be(n, channel)], lambda n: n.rpartition("/")[0])
+    tables = []
+    for names in groups.values():
+        found = []
+        for name in names:
+            unit, each = _attribute(datasets[name], "unit", "units"), datasets[name]
+            heading = name.rpartition("/")[2] + (f" [{unit}]" if unit else "")
+            found.append(columns.Column(heading, each[:1000], len(each), name))
+        if len(found) > 1 and any(columns.is_time(column.heading) for column in found):
+            tables.append(columns.describe(path, channel, config, found, partial(_read, path)))
+    if not tables:
+        check_mentions(" ".join(datasets), path, channel)
+        raise AbsentError(
+            f"{path} is HDF5, but holds neither GWOSC's strain/Strain nor a time series: a dataset "
+            "with attributes x0 and dx, or start_time and delta_t, or beside one of GPS times. "
+            "Write it with gwpy's TimeSeries.write, or narrow `files` to leave it out."
+        )
+    pieces = [piece for table in tables for piece in table.pieces]
+    masks = [mask for table in tables for mask in table.masks]
+    if len({table.is_complex for table in tables if table.pieces}) > 1:
+        raise UserError(f"{path} holds both real and complex data. Keep one kind in it.")
+    return replace(max(tables, key=lambda table: len(table.pieces)), pieces=pieces, masks=masks)
 
 
 def _datasets(file: h5py.File) -> dict[str, h5py.Dataset]:
@@ -157,12 +185,15 @@ def _attribute(dataset: h5py.Dataset, *keys: str) -> str:
 
 
 def _clock(dataset: h5py.Dataset) -> tuple[float, float] | None:
-    """The start and spacing that the dataset gives, or its group, if they are times."""
-    if units.seconds_in(_attribute(dataset, "xunit", "Xunits")):
-        for attrs in dataset.attrs, dataset.parent.attrs:
-            for start, step in _CLOCKS:
-                if start in attrs and step in attrs:
-                    return float(attrs[start]), float(attrs[step])
+    """The start and spacing, if they are times. A group's hold for all but its masks."""
+    owners = [dataset] if _is_mask(dataset) else [dataset, dataset.parent]
+    for owner, keys in product(owners, _CLOCKS):
+        if set(keys) <= set(owner.attrs) and units.seconds_in(_attribute(owner, "xunit", "Xunits")):
+            try:
+                return float(owner.attrs[keys[0]]), float(owner.attrs[keys[1]])
+            except (TypeError, ValueError) as error:
+                where = f"{dataset.file.filename}: {' and '.join(keys)} of {owner.name}"
+                raise UserError(f"{where} are not both numbers. Write them as floats.") from error
     return None
 
 
@@ -171,14 +202,21 @@ def _span(dataset: h5py.Dataset, start: float, step: float) -> tuple[float, floa
 
 
 def _piece(dataset: h5py.Dataset, path: Path, start: float, step: float) -> Piece:
-    time_unit = _attribute(dataset, "xunit", "Xunits")
+    time_unit = _attribute(dataset, "xunit", "Xunits") or _attribute(dataset.parent, "xunit")
     if not (second := units.seconds_in(time_unit)):
         raise UserError(f"{path} gives its times in {time_unit!r}. Write them in seconds.")
     rate = exact_rate(float(step) * second.numerator / second.denominator, path)
     gps = exact_start(units.gps_seconds(float(start), second), rate, path)
-    unit = _attribute(dataset, "unit", "units", "Yunits")
+    unit = _attribute(dataset, "unit", "units", "Yunits") or _attribute(dataset.parent, "unit")
     address = {"dataset": dataset.name}
     return Piece(str(path), dataset.name[1:], gps, rate, len(dataset), address, unit)
+
+
+def _grouped(names: list[str], key: Callable[[str], str]) -> dict[str, list[str]]:
+    groups: dict[str, list[str]] = {}
+    for name in names:
+        groups.setdefault(key(name), []).append(name)
+    return groups
 
 
 def _families(spans: dict[str, tuple[float, float]]) -> dict[str, list[str]]:
@@ -198,16 +236,10 @@ def _families(spans: dict[str, tuple[float, float]]) -> dict[str, list[str]]:
         *groups, leaf = name.split("/")
         return "/".join([*sorted(detectors_in("/".join(groups))), unnumbered(leaf)])
 
-    def grouped(names: list[str], key: Callable[[str], str]) -> dict[str, list[str]]:
-        groups: dict[str, list[str]] = {}
-        for name in names:
-            groups.setdefault(key(name), []).append(name)
-        return groups
-
     families = {}
-    for label, names in grouped(sorted(spans, key=spans.__getitem__), ungrouped).items():
+    for label, names in _grouped(sorted(spans, key=spans.__getitem__), ungrouped).items():
         apart = all(spans[one][1] <= spans[other][0] for one, other in pairwise(names))
-        for key, alike in ({label: names} if apart else grouped(names, unnumbered)).items():
+        for key, alike in ({label: names} if apart else _grouped(names, unnumbered)).items():
             if len({spans[name][0] for name in alike}) == len(alike) > 1:
                 families[key] = alike
             else:
@@ -231,10 +263,23 @@ def _mask(dataset: h5py.Dataset, times: list[Piece], names: Any = ()) -> Mask:
     return read_mask(_mask_name(dataset), words, times, bits | bits_in(_attribute(dataset, "unit")))
 
 
+def _read(path: Path, names: Sequence[str]) -> Iterator[Sequence[Array]]:
+    for first in count(0, _BATCH):
+        with _opened(path) as file:
+            batch = [file[name][first : first + _BATCH] for name in names]
+        if not len(batch[0]):
+            return
+        yield batch
+
+
 def open_file(path: Path) -> Fill:
     """Decode straight into the caller's array."""
+    fill_from_columns = columns.open_columns(partial(_read, path))
 
     def fill(piece: Piece, first: int, out: Array) -> None:
+        if "columns" in piece.address:
+            fill_from_columns(piece, first, out)
+            return
         with _opened(path) as file:
             file[piece.address["dataset"]].read_direct(out, np.s_[first : first + len(out)])
 

@@ -38,7 +38,7 @@ def is_mask(name: str) -> bool:
     """Whether a series is named like a mask."""
     word = _word(name)
     named = _ANY.search(word) or _GOOD.fullmatch(word) or _BAD.fullmatch(word)
-    return bool(named or (":" not in word and _PLAIN.search(word)))
+    return bool(named or (not re.search("[:-]", word) and _PLAIN.search(word)))
 
 
 def is_required(flag: str) -> bool:

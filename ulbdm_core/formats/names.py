@@ -45,7 +45,8 @@ def detectors_in(name: str) -> set[str]:
     return {prefix} if prefix else set(_MENTION.findall(name))
 
 
-def _may_be(name: str, channel: str) -> bool:
+def may_be(name: str, channel: str) -> bool:
+    """Whether a name shows the channel's detector, or none."""
     wanted, found = detector_prefix(channel), detectors_in(name)
     return wanted is None or not found or wanted in found
 
@@ -53,8 +54,12 @@ def _may_be(name: str, channel: str) -> bool:
 def check_mentions(text: str, path: Path, channel: str) -> None:
     """Refuse data whose name or header mentions only other detectors."""
     wanted, found = detector_prefix(channel), detectors_in(text) | set(_MENTION.findall(text))
-    if wanted and wanted not in found and wanted not in text:
-        check_detector(", ".join(sorted(found)), path, channel)
+    filed = re.match(r"[A-Z]-([A-Z]\d)_", text)  # as in H-H1_LOSC_4_V1
+    if wanted and found and wanted not in (filed[1] if filed else text.upper()):
+        raise UserError(
+            f"{path} holds data of {', '.join(sorted(found))}, not of {wanted}, by its name or "
+            f"header. Narrow `files` to {wanted}'s files, or correct what misleads."
+        )
 
 
 def fits(series: str, channel: str, config: ChannelConfig) -> bool:
@@ -71,7 +76,7 @@ def masks_of(
     stems = {
         mask: _MASK_ENDING.sub("", mask)
         for mask in masks
-        if _may_be(mask, detector_prefix(series) or channel)
+        if mask != series and may_be(mask, detector_prefix(series) or channel)
     }
     own = [mask for mask, stem in stems.items() if series.startswith(stem)]
     return [
@@ -92,14 +97,14 @@ def choose_series(
 
     `masks` are those of the names that are masks though they are not named like one.
     """
-    if names and not any(_may_be(name, channel) for name in names):
+    if names and not any(may_be(name, channel) for name in names):
         found = sorted({detector for name in names for detector in detectors_in(name)})
         check_detector(", ".join(found), path, channel)
     if config.name is not None:
         chosen = _named(names, config.name, path)
         check_detector(detector_prefix(chosen), path, channel)
         return chosen
-    own = [n for n in names if _may_be(n, channel) and not (n in masks or is_mask(n))]
+    own = [n for n in names if may_be(n, channel) and not (n in masks or is_mask(n))]
     if not own:
         raise AbsentError(f"{path} holds no data, only {_some(names)}. Leave it out of `files`.")
     quantity = _quantity(channel, config)

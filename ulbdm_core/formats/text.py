@@ -13,6 +13,7 @@ from ulbdm_core.config.channel import ChannelConfig
 from ulbdm_core.errors import UserError
 from ulbdm_core.formats import columns, units
 from ulbdm_core.formats.base import Contents, Fill
+from ulbdm_core.formats.masks import is_mask
 from ulbdm_core.formats.names import check_mentions, detectors_in
 from ulbdm_core.tables.table import Table, parse_table
 from ulbdm_core.tables.text import damaged, explained, open_text, text_head
@@ -40,19 +41,25 @@ def describe(path: Path, channel: str, config: ChannelConfig) -> Contents:
     head = _head(path)
     assert head
     lines, number = head
-    if _WORDS.match(_numeric(lines[number])):
-        raise UserError(f"{path}, line {number + 1}: a column holds words. Keep only numbers.")
     above = _table(lines[: number + 1], path, 1).heading
     rows = next(_rows(path))
-    headings = next((h for line in above[::-1] if (h := _headings(line, rows.shape[1]))), None)
-    if not any(map(detectors_in, headings or ())):
+    width = rows.shape[1]
+    words = _WORDS.match(_numeric(lines[number]))
+    counts = range(width + 1, width + 5) if words else [width]
+    fitting = ((line, h) for line in above[::-1] for n in counts if (h := _headings(line, n)))
+    header, headings = next(fitting, ("", [""] * width))
+    if words:
+        if not header or any(is_mask(h) or "unit" in h.lower() for h in headings[width:]):
+            raise UserError(f"{path}, line {number + 1}: a column holds words. Keep only numbers.")
+        check_mentions(lines[number], path, channel)
+    if not any(map(detectors_in, headings)):
         check_mentions(" ".join(above), path, channel)
-    found = [columns.Column(h, rows[:, i]) for i, h in enumerate(headings or [""] * rows.shape[1])]
+    found = [columns.Column(headings[index], rows[:, index]) for index in range(width)]
     stated = [unit for line in above for unit in _UNIT.findall(line) if not units.seconds_in(unit)]
     unit = stated[0] if len(stated) == 1 else ""
     contents = columns.describe(path, channel, config, found, partial(_read, path), unit=unit)
     if contents.pieces and not contents.pieces[0].unit and config.unit is None:
-        notes = [line for line in above if not _headings(line, rows.shape[1])]
+        notes = [line for line in above if line != header]
         mentions = [one or other for line in notes for one, other in _MENTION.findall(line)]
         if doubtful := next(filter(units.is_telling, stated + mentions), None):
             raise UserError(

@@ -103,7 +103,7 @@ def _clock(times: Array, path: Path) -> tuple[Fraction, float, float]:
     doubt = max(2 * error, min(scatter, _JITTER * usual))
     low, high = Fraction(count / (span + doubt)), Fraction(count / (span - doubt))
     power = Fraction(2) ** math.ceil(math.log2(low))
-    if coarse and not power <= high < 2 * power:
+    if coarse and not 16 <= power <= high < 2 * power:
         raise too_few
     return power if power <= high else _roundest(low, high), error, longest
 
