@@ -40,13 +40,13 @@ HEADER = (
         ("L-L1_LOSC_4_V2-1126259446-32", 1126259446, 4096, 1600),
         ("H-H1_GWOSC_4KHZ_R1-1126259447-32", 1126259447, 4096, 1600),
         ("L-L1_GWOSC_4KHZ_R1-1126259447-32", 1126259447, 4096, 1600),
-        ("L-L1_LOSC_16_V1-1126259446-32", 1126259446, 16384, 5000),
+        ("L-L1_LOSC_16_V1-1126259446-32", 1126259446, 16384, 6553.6),
     ],
 )
 def test_gwosc_hdf5(real_data, name, start, rate, high):
     path = real_data / "strain" / f"{name}.hdf5"
     inventory = inventory_of(path, name[2:4])
-    assert (inventory.sample_rate, inventory.trusted) == (rate, (10, high))
+    assert (inventory.sample_rate, inventory.trusted) == (rate, (0, high))
     assert inventory.live == ((start, start + 32),)
     (block,) = Reader(inventory).read(start, start + 32)
     with h5py.File(path, locking=False) as file:
@@ -156,13 +156,13 @@ def test_what_gwpy_writes(real_data, tmp_path):
     series.write(tmp_path / "copy.hdf5")
     series.write(tmp_path / "copy.gwf")
     for copy in ("copy.hdf5", "copy.gwf"):
-        assert inventory_of(tmp_path / copy).trusted == (10, 1600)
+        assert inventory_of(tmp_path / copy).trusted == (0, 1600)
         assert_same_blocks(blocks_of(tmp_path / copy), blocks_of(original))
 
 
 def test_gwosc_text(real_data):
     inventory = inventory_of(real_data / TEXT, "V1")
-    assert (inventory.live, inventory.trusted) == (((1186741846, 1186741878),), (10, 1600))
+    assert (inventory.live, inventory.trusted) == (((1186741846, 1186741878),), (0, 1600))
     reader, stored = Reader(inventory), np.loadtxt(real_data / TEXT)
     for first, last in [(20, 32), (0, 21)]:
         (block,) = reader.read(1186741846 + first, 1186741846 + last)

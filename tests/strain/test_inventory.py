@@ -141,7 +141,7 @@ def test_every_second_is_accounted_for(tmp_path):
 
 def test_trusted_band(tmp_path):
     path = write_gwosc(tmp_path / "a", noise(4096), [127], rate=4096, detector="K1")
-    assert inventory_of(path, "K1").trusted == (30, 1500)
+    assert inventory_of(path, "K1").trusted == (0, 1600)
     declared = ChannelConfig(files=str(path), trusted_band=(5, 9999))
     assert find_supply("K1", declared, (0, 2e9), None, tmp_path).channel.vouched == ((5, 9999),)
 

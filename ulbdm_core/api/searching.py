@@ -15,6 +15,7 @@ from ulbdm_core.bands.kernel import Channel, Search, search_subband
 from ulbdm_core.config.channel import ChannelConfig, ranges_of
 from ulbdm_core.config.search import ConditioningConfig, LimitsConfig, SearchConfig
 from ulbdm_core.errors import UserError
+from ulbdm_core.formats.names import check_detector, detector_prefix
 from ulbdm_core.physics.detectors import Detector
 from ulbdm_core.physics.fourier import Series
 from ulbdm_core.physics.signal import Signal
@@ -25,7 +26,6 @@ from ulbdm_core.search.design import make_design
 from ulbdm_core.store.channel_bins import in_memory
 from ulbdm_core.store.condition import condition
 from ulbdm_core.store.layout import live_segments
-from ulbdm_core.strain.formats.names import check_detector, detector_prefix
 from ulbdm_core.strain.memory import memory_channel
 from ulbdm_core.tables.lines import read_lines
 from ulbdm_core.trust.expectation import Expectation

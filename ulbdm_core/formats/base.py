@@ -81,7 +81,7 @@ class Mask:
 class Contents:
     """What one file holds for one channel.
 
-    `valid` is the range in Hz that the data's makers vouch for. For SFTs, a piece's `count` is its
+    `valid` is the range in Hz that the file says is flat. For SFTs, a piece's `count` is its
     number of bins. `doubts` are clauses for the report. Without pieces, `absent` says why.
     """
 

@@ -11,7 +11,7 @@ import numpy as np
 from ulbdm_core.arrays import Array
 from ulbdm_core.config.channel import ChannelConfig
 from ulbdm_core.errors import UserError
-from ulbdm_core.formats import gwf_vectors, gwosc, units
+from ulbdm_core.formats import gwf_vectors, units
 from ulbdm_core.formats.base import (
     AbsentError,
     Contents,
@@ -74,8 +74,7 @@ def describe(path: Path, channel: str, config: ChannelConfig) -> Contents:
         absent = absent or f"In {path}, {' and '.join(sorted(doubts))}. Choose other `files`."
         return Contents([], masks=masks, absent=absent)
     is_complex = pieces[0].address["dtype"].startswith("c")
-    valid = gwosc.valid_range(series, file.starts[0])
-    return Contents(pieces, is_complex, masks, valid, doubts=tuple(sorted(doubts)))
+    return Contents(pieces, is_complex, masks, doubts=tuple(sorted(doubts)))
 
 
 def open_file(path: Path) -> Fill:

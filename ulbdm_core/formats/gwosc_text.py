@@ -10,8 +10,8 @@ import numpy as np
 from ulbdm_core.arrays import Array
 from ulbdm_core.config.channel import ChannelConfig
 from ulbdm_core.errors import UserError
-from ulbdm_core.formats import gwosc
 from ulbdm_core.formats.base import Contents, Fill, Piece, Stream
+from ulbdm_core.formats.names import only_series
 from ulbdm_core.tables.table import parse_number
 from ulbdm_core.tables.text import damaged, explained, open_text, text_head
 
@@ -44,11 +44,11 @@ def describe(path: Path, channel: str, config: ChannelConfig) -> Contents:
         )
     named = _DETECTOR.search(header) or re.match(r"[A-Z]-([A-Z]\d)_", path.name)
     detector = named[1].upper() if named else None
-    series = gwosc.only_series(detector, path, channel, config)
+    series = only_series(detector, path, channel, config)
     if path.stat().st_size <= _COUNTED_BYTES and _count_lines(path) < count:
         raise damaged(path, f"it has fewer than the {count} samples that its header promises")
     piece = Piece(str(path), series, Fraction(times[1]), Fraction(rate[1]), count)
-    return Contents([piece], valid=gwosc.calibrated_range(detector, piece.start))
+    return Contents([piece])
 
 
 def open_file(path: Path) -> Fill:

@@ -16,7 +16,7 @@ from ulbdm_core.arrays import Array
 from ulbdm_core.config.channel import ChannelConfig
 from ulbdm_core.errors import UserError
 from ulbdm_core.files import read_hdf5
-from ulbdm_core.formats import columns, gwosc, units
+from ulbdm_core.formats import columns, units
 from ulbdm_core.formats.base import (
     GPS_TIMES,
     AbsentError,
@@ -36,6 +36,7 @@ from ulbdm_core.formats.names import (
     detectors_in,
     masks_of,
     may_be,
+    only_series,
 )
 from ulbdm_core.tables.text import damaged, explained
 
@@ -81,7 +82,7 @@ def describe_gwosc(path: Path, channel: str, config: ChannelConfig) -> Contents:
     with _opened(path) as file:
         strain = file[_STRAIN]
         detector = _text(file["meta/Detector"][()]) if "meta/Detector" in file else None
-        series = gwosc.only_series(detector, path, channel, config)
+        series = only_series(detector, path, channel, config)
         gps = strain.attrs["Xstart"] if "Xstart" in strain.attrs else file["meta/GPSstart"][()]
         if (promised := strain.attrs.get("Npoints", len(strain))) != len(strain):
             raise damaged(path, f"it has {len(strain)} of {promised} samples")
@@ -92,8 +93,7 @@ def describe_gwosc(path: Path, channel: str, config: ChannelConfig) -> Contents:
                 clock = file[name].attrs.get("Xstart", gps), file[name].attrs.get("Xspacing", 1)
                 times = [_piece(file[name], path, *clock)]
                 masks.append(_mask(file[name], times, file[bits][()] if bits in file else ()))
-        valid = gwosc.calibrated_range(detector_prefix(series), piece.start)
-        return Contents([piece], strain.dtype.kind == "c", masks, valid)
+        return Contents([piece], strain.dtype.kind == "c", masks)
 
 
 def describe(path: Path, channel: str, config: ChannelConfig) -> Contents:
@@ -136,9 +136,8 @@ def describe(path: Path, channel: str, config: ChannelConfig) -> Contents:
             return Contents([], masks=found, absent=absent)
         if len(kinds := {datasets[piece.series].dtype.kind == "c" for piece in pieces}) > 1:
             raise UserError(f"{path} holds {label} both real and complex. Keep one kind in it.")
-        valid = gwosc.valid_range(pieces[0].series, pieces[0].start)
         doubts = (_NO_DATE,) if pieces[0].start < GPS_TIMES[0] else ()
-        return Contents(pieces, kinds.pop(), found, valid, doubts=doubts)
+        return Contents(pieces, kinds.pop(), found, doubts=doubts)
 
 
 def _describe_columns(

@@ -128,6 +128,14 @@ def choose_series(
     return own[0]
 
 
+def only_series(detector: str | None, path: Path, channel: str, config: ChannelConfig) -> str:
+    """The name of a file's only series, which must fit the channel."""
+    series = f"{detector}:Strain" if detector else "Strain"
+    if config.name is not None:  # it may be meant for the frames of the same data, and does no harm
+        config = config.model_copy(update={"name": series})
+    return choose_series([series], path, channel, config)
+
+
 def _named(names: Sequence[str], name: str, path: Path) -> str:
     if name in names:
         return name

@@ -13,7 +13,6 @@ from typing import Any
 from ulbdm_core.arrays import Array
 from ulbdm_core.config.channel import ChannelConfig
 from ulbdm_core.errors import UserError
-from ulbdm_core.formats import gwosc
 from ulbdm_core.formats.base import Contents, Fill, Piece, Spectrum, exact_rate, lal_library
 from ulbdm_core.formats.names import check_detector
 from ulbdm_core.tables.text import damaged
@@ -46,7 +45,7 @@ def describe(path: Path, channel: str, config: ChannelConfig) -> Contents:
         starts = [Fraction(entry.header.epoch.ns(), 10**9) for entry in entries]
         pieces = [Piece(str(path), first.header.name, gps, bins / length, bins) for gps in starts]
         _check_size(path, entries)
-        valid = _valid_range(first.comment or "", pieces[0])
+        valid = _valid_range(first.comment or "")
     return Contents(pieces, is_complex=True, valid=valid, spectrum=spectrum)
 
 
@@ -91,15 +90,13 @@ def _window(entry: Any, path: Path, config: ChannelConfig) -> tuple[str, float]:
     return stated
 
 
-def _valid_range(comment: str, piece: Piece) -> tuple[float, float]:
+def _valid_range(comment: str) -> tuple[float, float]:
     low, high = 0.0, math.inf
     source = _SOURCE.search(comment)
-    if source and gwosc.is_gwosc_name(source[1]):
-        low, high = gwosc.calibrated_range(piece.series, piece.start)
-        if "16KHZ" not in source[1]:
-            high = min(high, _GWOSC_4KHZ_FLAT)
+    if source and re.search(r":(LOSC-|GWOSC-|Strain$)", source[1]) and "16KHZ" not in source[1]:
+        high = _GWOSC_4KHZ_FLAT
     if high_pass := _HIGH_PASS.search(comment):
-        low = max(low, _HIGH_PASS_MARGIN * float(high_pass[1]))
+        low = _HIGH_PASS_MARGIN * float(high_pass[1])
     return low, high
 
 

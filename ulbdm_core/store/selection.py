@@ -85,6 +85,7 @@ def _misfit(config: Config, manifest: Manifest, channels: list[Inventory]) -> st
 
 
 def _doubts(config: Config, name: str, supply: Supply, choice: Choice) -> Iterator[str]:
+    yield from supply.channel.warnings
     if any(chunk.version < condition.VERSION for chunk in choice.chunks):
         yield (
             "The store predates a fix to conditioning, and its numbers may be wrong. With the "

@@ -143,6 +143,7 @@ def find_supply(
         trusted=trusted_band(sources[0].band, [source.trusted for source in sources]),
         vouched=ranges_of(declared),
         simulated=simulated,
+        warnings=tuple(dict.fromkeys(each for source in sources for each in source.warnings)),
         live=live,
         input_seconds=duration(live) + sum(left_out.values()),
         left_out=left_out,
