@@ -3,14 +3,16 @@
 import os
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from typing import Any, TypeAlias, TypeVar
+from typing import Annotated, Any, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import ValidationError
 
 from ulbdm_core.arrays import Array
+from ulbdm_core.checks import File, Hertz, Rule, check, checked, in_unit, unit_match
 from ulbdm_core.config.base import Section
+from ulbdm_core.config.search import SearchConfig
 from ulbdm_core.errors import UserError
 from ulbdm_core.physics.detectors import Detector, detector
 from ulbdm_core.physics.halo import Halo, standard_halo
@@ -21,19 +23,22 @@ from ulbdm_core.tables.curves import NoiseCurve, given_noise, read_noise_curve, 
 from ulbdm_core.tables.noise import kinds_in
 from ulbdm_core.tables.units import stated_factor
 
-Noise: TypeAlias = float | str | os.PathLike[str] | tuple[ArrayLike, ArrayLike]
+Noise: TypeAlias = Annotated[
+    float | str | os.PathLike[str] | tuple[ArrayLike, ArrayLike], Rule("a one-sided ASD")
+]
 _Section = TypeVar("_Section", bound=Section)
 
 
+@checked
 def make_signal(
     model: str,
-    channels: Sequence[str | Detector],
+    channels: str | Detector | Sequence[str | Detector],
     *,
     halo: Halo | None = None,
     conventions: Conventions | None = None,
 ) -> Signal:
     """A model as these channels see it, in the standard halo unless another is given."""
-    listed = [channels] if isinstance(channels, str) else channels
+    listed = [channels] if isinstance(channels, str | Detector) else channels
     detectors = tuple(each if isinstance(each, Detector) else detector(each) for each in listed)
     if not 0 < len(detectors) == len({each.name for each in detectors}):
         raise UserError("Give one or more channels, each with a name of its own.")
@@ -42,6 +47,20 @@ def make_signal(
     )
     signal.check()
     return signal
+
+
+def search_of(
+    model: Any, argument: str, by_name: Any, fmin: Any, fmax: Any, settings: dict[str, Any]
+) -> tuple[Signal, SearchConfig]:
+    """The signal and the settings. A model's name is seen in the channels of `by_name`."""
+    signal = check("model", model, str | Signal)
+    if isinstance(signal, str):
+        signal = make_signal(signal, list(check(argument, by_name, Mapping[str, Any])))
+    if "models" in settings:
+        raise UserError("`models` is not a keyword. Give one `model` in each call.")
+    ends = {"fmin": fmin, "fmax": fmax}
+    ends = {name: check(name, value, Hertz) for name, value in ends.items() if value is not None}
+    return signal, section(SearchConfig, models=[signal.model.name], **ends, **settings)
 
 
 def per_channel(value: Any, signal: Signal, argument: str) -> list[Any]:
@@ -57,42 +76,58 @@ def per_channel(value: Any, signal: Signal, argument: str) -> list[Any]:
 def curve_of(asd: Noise, channel: Detector, toy: bool = False) -> NoiseCurve:
     """A one-sided ASD: a number, a file, (frequencies, values) or a gwpy FrequencySeries."""
     if isinstance(asd, str | os.PathLike):
-        return read_noise_curve(os.fspath(asd), channel=channel, toy=toy)
+        return read_noise_curve(check("asd", asd, File), channel=channel, toy=toy)
     source = f"The `asd` of {channel.name}"
     frequencies, values, unit = _spectrum(asd)
-    if kinds_in(unit) == {"psd"}:
+    if kinds_in(str(unit)) == {"psd"}:
         raise UserError(f"{source} is a PSD, by its unit {unit}. Give its square root.")
+    scale, words = known_unit(unit, source)
     if not (values.size and np.all((values > 0) & (values < np.inf))):
         raise UserError(
             f"{source} must be a positive number, a file, a FrequencySeries, or a pair of "
             "ascending frequencies and positive values."
         )
-    values = values * stated_factor(unit)
-    return given_noise(frequencies, values, channel, source, words=(unit, ""), toy=toy)
+    return given_noise(frequencies, values * scale, channel, source, words=(words, ""), toy=toy)
 
 
-def _spectrum(asd: Any) -> tuple[Array | None, Array, str]:
-    """Frequencies in Hz (None for a number), values and their unit. No values if it is neither."""
+def known_unit(unit: Any, source: str) -> tuple[float, str]:
+    """What brings an amplitude in that astropy `unit` to metres or to a ratio, and the words from
+    which `unit_factor` tells the two apart."""
+    if not hasattr(unit, "is_equivalent"):
+        return stated_factor(str(unit)), str(unit)
     with suppress(TypeError, ValueError):
+        plain, scale = unit_match(unit, "|s(1/2)|m|m s(1/2)")
+        return scale, "m/sqrt(Hz)" if plain.startswith("m") else str(unit)
+    raise UserError(f"{source} is in {unit}. Give it calibrated, in strain or metres.")
+
+
+def _spectrum(asd: Any) -> tuple[Array | None, Array, Any]:
+    """Frequencies in Hz (None for a number), values and their unit. No values if it is neither."""
+    with suppress(TypeError, ValueError, OverflowError):
         if hasattr(asd, "frequencies"):
             asd = asd.frequencies, asd
         elif not isinstance(asd, tuple | list) and np.ndim(asd) == 0:
-            return None, np.array(asd, float), str(getattr(asd, "unit", ""))
+            return None, np.array(asd, float), getattr(asd, "unit", "")
         axis, given = asd
-        axis = axis.to_value("Hz") if hasattr(axis, "unit") else axis
-        if not np.iscomplexobj(given):
+        axis = in_unit(axis, "Hz")
+        if np.ndim(given) == 1 and not np.iscomplexobj(given):
             frequencies, values = np.array([axis, np.asarray(given)], float)
             kept = unpadded(frequencies, values)
             if kept.sum() > 1 and np.all(np.diff(frequencies) > 0) and not np.any(values < 0):
-                return frequencies[kept], values[kept], str(getattr(given, "unit", ""))
+                return frequencies[kept], values[kept], getattr(given, "unit", "")
     return None, np.empty(0), ""
 
 
-def section(kind: type[_Section], **keys: Any) -> _Section:
+def section(kind: type[_Section], /, **keys: Any) -> _Section:
     """A section of the configuration from keyword arguments."""
+    if unknown := [key for key in keys if key not in kind.model_fields]:
+        known = ", ".join(key for key in kind.model_fields if key != "models")
+        raise UserError(f"There is no keyword `{unknown[0]}`. The settings are {known}.")
     try:
         return kind(**keys)
     except ValidationError as error:
         first = error.errors()[0]
         name = f"`{first['loc'][0]}`: " if first["loc"] else ""
-        raise UserError(f"{name}{first['msg'].removeprefix('Value error, ')}.") from None
+        ways = dict.fromkeys(e["msg"] for e in error.errors() if e["loc"][:1] == first["loc"][:1])
+        cause = ", or ".join(ways).replace("or Input should be", "or")
+        raise UserError(f"{name}{cause.removeprefix('Value error, ')}.") from None

@@ -2,37 +2,48 @@
 
 import os
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ulbdm_core.api.arguments import Noise, curve_of, make_signal, per_channel, section
+import numpy as np
+
+from ulbdm_core.api.arguments import Noise, curve_of, known_unit, per_channel, search_of, section
 from ulbdm_core.api.simulating import Simulated
 from ulbdm_core.arrays import Array
 from ulbdm_core.bands.band_file import join
 from ulbdm_core.bands.kernel import Channel, Search, search_subband
+from ulbdm_core.checks import File, check, require_memory
 from ulbdm_core.config.channel import ChannelConfig, ranges_of
 from ulbdm_core.config.search import ConditioningConfig, LimitsConfig, SearchConfig
 from ulbdm_core.errors import UserError
 from ulbdm_core.formats.names import check_detector, detector_prefix
 from ulbdm_core.physics.detectors import Detector
 from ulbdm_core.physics.fourier import Series
+from ulbdm_core.physics.line import line_of
 from ulbdm_core.physics.signal import Signal
 from ulbdm_core.results.model_results import Results, cluster_ranges, results_from_scan
 from ulbdm_core.results.tally import tally
 from ulbdm_core.results.verdict import data_doubts, model_doubts
-from ulbdm_core.search.design import make_design
+from ulbdm_core.search.design import Design, make_design
+from ulbdm_core.search.subbands import RunScales
 from ulbdm_core.store.channel_bins import in_memory
 from ulbdm_core.store.condition import condition
 from ulbdm_core.store.layout import live_segments
 from ulbdm_core.strain.memory import memory_channel
 from ulbdm_core.tables.lines import read_lines
+from ulbdm_core.tables.noise import unit_factor
 from ulbdm_core.trust.expectation import Expectation
 
 
 def _series(name: str, data: Any, channel: Detector) -> list[Series]:
     if isinstance(data, Series):
+        if hasattr(data.samples, "unit"):
+            source = f"The series of {name}"
+            scale, words = known_unit(data.samples.unit, source)
+            factor = scale * (unit_factor(words, "", channel, source) or 1.0)
+            data = replace(data, samples=np.asarray(data.samples) * np.float64(factor))
         return [data]
     if hasattr(data, "t0") and hasattr(data, "sample_rate"):
         return [_from_gwpy(name, data, channel)]
@@ -55,6 +66,18 @@ def _from_gwpy(name: str, data: Any, channel: Detector) -> Series:
     return Series(data.value, data.t0.to_value("s"), rate)
 
 
+def _require_room(design: Design, signal: Signal) -> None:
+    """Refuse a bank, or the time grid of a sub-band, that does not fit in memory."""
+    scales, top = RunScales(design.run, line_of(signal.halo)), design.subbands[-1]
+    low, high = scales.data_range(top.low, top.high, scales.noise_scales(top.high))
+    samples = (high - low + 6 / float(design.layout.overlap)) * scales.period(top.low)
+    require_memory(
+        100 * design.masses + 40 * samples,
+        f"{design.masses:.3g} masses over {design.run.span / 86400:.3g} days",
+        "Check the series' start times, narrow `fmin` to `fmax`, or use `ulbdm run`.",
+    )
+
+
 def prepare_search(
     data: Mapping[str, Any],
     signal: Signal,
@@ -71,7 +94,8 @@ def prepare_search(
     sources, expected, lines = {}, {}, {}
     for index, (name, each) in enumerate(zip(names, signal.detectors, strict=True)):
         own = {key: values[index] for key, values in keys.items() if values[index] is not None}
-        noise, lines[name] = own.pop("asd", None), read_lines(own.pop("lines", None))
+        files = check("lines", own.pop("lines", None), File | Sequence[File] | None)
+        noise, lines[name] = own.pop("asd", None), read_lines(files)
         declared, parts = section(ChannelConfig, **own), _series(name, data[name], each)
         sources[name] = memory_channel(name, parts)
         simulated = declared.simulated or all(isinstance(part, Simulated) for part in parts)
@@ -82,6 +106,7 @@ def prepare_search(
     inventories = [each.channel for each in expected.values()]
     curves = {name: each.curve for name, each in expected.items()}
     design = make_design(settings, conditioning, LimitsConfig(), inventories, [signal], curves)
+    _require_room(design, signal)
     layout, channels = design.layout, {}
     for name, known in expected.items():
         segments = live_segments(known.channel.live, layout.epoch, layout.overlap).tolist()
@@ -125,9 +150,9 @@ def run_search(
     `taper` is the configuration's `conditioning.taper`, and further keywords are keys of its
     `search` section, such as `confidence` or `incoherent`.
     """
-    signal = make_signal(model, list(data)) if isinstance(model, str) else model
+    data = check("data", data, Mapping[str, Any])
+    signal, chosen = search_of(model, "data", data, fmin, fmax, settings)
     name = signal.model.name
-    chosen = section(SearchConfig, models=[name], fmin=fmin, fmax=fmax, **settings)
     conditioning = section(ConditioningConfig, taper="auto" if taper is None else taper)
     keys = {"lines": lines, "trusted_band": trusted_band, "simulated": simulated}
     search = prepare_search(data, signal, chosen, conditioning, asd, **keys)

@@ -6,8 +6,9 @@ from fractions import Fraction
 import numpy as np
 
 from ulbdm_core.api.arguments import Noise, curve_of, per_channel
+from ulbdm_core.checks import Finite, Gps, Hertz, Seconds, Seed, checked, require_memory
 from ulbdm_core.errors import UserError
-from ulbdm_core.physics.fourier import Series
+from ulbdm_core.physics.fourier import Centre, Series
 from ulbdm_core.physics.signal import Signal
 from ulbdm_core.simulate.noise import coloured_noise
 from ulbdm_core.simulate.waves import plane_waves
@@ -17,26 +18,29 @@ class Simulated(Series):
     """A series that is known to be made up."""
 
 
+@checked
 def simulate_signal(
     signal: Signal,
-    frequency: float,
-    coupling: float,
+    frequency: Hertz,
+    coupling: Finite,
     *,
-    start: float,
-    duration: float,
-    sample_rate: float,
-    center_frequency: float | None = None,
+    start: Gps,
+    duration: Seconds,
+    sample_rate: Hertz,
+    center_frequency: Centre | None = None,
     asd: Noise | Mapping[str, Noise] | None = None,
-    seed: int | None = None,
+    seed: Seed | None = None,
 ) -> dict[str, Series]:
     """One realisation of plane waves of that Compton `frequency` in Hz, in each channel.
 
     The series last `duration` seconds from GPS `start`. With a `center_frequency` they are complex,
     and a low `sample_rate` will do. `asd`, as for `run_search`, adds Gaussian noise.
     """
-    count = round(duration * sample_rate)
-    if not (count > 0 and sample_rate > 0 and frequency > 0):
-        raise UserError("frequency, duration and sample_rate must be positive.")
+    size = duration * sample_rate
+    cure = "Shorten `duration`, or give a `center_frequency` and a low `sample_rate`."
+    require_memory(size * (48 + 8 * len(signal.detectors)), f"{size:.3g} samples", cure)
+    if not (count := round(size)):
+        raise UserError("`duration` is shorter than one sample. Raise it or `sample_rate`.")
     centre = center_frequency or 0.0
     if abs(frequency - centre) >= sample_rate / 2:
         raise UserError(

@@ -1,15 +1,16 @@
 """Where the detectors are, what their channels hold, and how the Earth turns them."""
 
 import warnings
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import Any, Literal
+from typing import Annotated, Any, Literal, TypeAlias
 
 import erfa
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ulbdm_core.arrays import Array
+from ulbdm_core.checks import Degrees, Latitude, Metres, Positive, checked, numbers
 from ulbdm_core.errors import UserError
 
 SIDEREAL_DAY = 86164.0905  # s
@@ -26,22 +27,23 @@ def sidereal_angle(gps: ArrayLike) -> Array:
         return np.asarray(erfa.gmst82(*erfa.taiutc(_GPS_EPOCH_JD, days)))
 
 
+@checked
 @dataclass(frozen=True)
 class Site:
     """An interferometer's place and arms. Degrees and metres; azimuths run east from north."""
 
-    latitude: float
-    longitude: float
-    x_azimuth: float
-    y_azimuth: float
-    arm_length: float
-    x_altitude: float = 0.0
-    y_altitude: float = 0.0
+    latitude: Latitude
+    longitude: Degrees
+    x_azimuth: Degrees
+    y_azimuth: Degrees
+    arm_length: Metres
+    x_altitude: Latitude = 0.0
+    y_altitude: Latitude = 0.0
 
     def __post_init__(self) -> None:
         opening = np.radians(self.x_azimuth - self.y_azimuth)
-        if not (abs(np.sin(opening)) > 1e-3 and self.arm_length > 0):
-            raise UserError("A `geometry` needs arms of some length that are not parallel.")
+        if abs(np.sin(opening)) <= 1e-3:
+            raise UserError("A `geometry` needs arms that are not parallel. Check its azimuths.")
 
     def arms(self) -> Array:
         """The paper's n and m, as rows, in Earth-fixed axes (x at Greenwich, z at the pole)."""
@@ -69,8 +71,17 @@ SITES = {
 }
 
 Quantity = Literal["strain", "delta_c", "mich", "prcl", "srcl"]
+_Response: TypeAlias = Annotated[
+    Array,
+    numbers(
+        "finite rows of (frequency in Hz, response) that ascend in frequency",
+        fits=lambda rows: np.isfinite(rows).all() and len(rows) and np.diff(rows[:, 0]) >= 0,
+        shape=(-1, 2),
+    ),
+]
 
 
+@checked
 @dataclass(frozen=True, eq=False)
 class Detector:
     """One channel of one instrument.
@@ -84,9 +95,9 @@ class Detector:
     site: Site | None = None
     quantity: Quantity = "strain"
     mirrors: Literal["silica", "sapphire"] = "silica"
-    wavelength: float = 1064e-9
-    beam_splitter: tuple[float, float] | None = None
-    response: Array | None = None
+    wavelength: Metres = 1064e-9
+    beam_splitter: tuple[Positive, Metres] | None = None
+    response: _Response | None = None
 
 
 _KNOWN = {
@@ -99,16 +110,22 @@ _KNOWN = {
 }
 
 
+@checked
 def detector(name: str, **changes: Any) -> Detector:
     """A known channel (H1, L1, V1, K1, G1, K1:MICH, K1:PRCL, K1:SRCL) or a custom one.
 
     Keywords replace fields of `Detector`. A custom channel needs a `site`, unless it is a
     polarimetry channel or has a `response` table.
     """
+    known = [field.name for field in fields(Detector)[1:]]
+    if unknown := [key for key in changes if key not in known]:
+        raise UserError(f"A detector has no `{unknown[0]}`. Choose from {', '.join(known)}.")
+    if changes.get("wavelength", 1) is None:
+        del changes["wavelength"]
     found = replace(_KNOWN.get(name.upper(), Detector(name)), name=name, **changes)
     if found.site is None and found.quantity != "delta_c" and found.response is None:
         raise UserError(
-            f"channels.{name} is none of {', '.join(_KNOWN)}. Give a custom channel a `geometry`, "
-            "or `quantity: delta_c` if it is an axion cavity."
+            f"channels.{name} is none of {', '.join(_KNOWN)}. Give a custom channel a `geometry` "
+            "(a `site` in the library), or `quantity: delta_c` if it is an axion cavity."
         )
     return found

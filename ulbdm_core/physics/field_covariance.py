@@ -10,11 +10,12 @@ conj(w') R^c(lag), for segments far below the coherence time (Eqs. 57 and 58).
 
 import math
 from collections.abc import Iterator
-from typing import Literal, get_args
+from typing import Literal
 
 import numpy as np
 
 from ulbdm_core.arrays import Array
+from ulbdm_core.checks import Count, Hertz, Seed, checked, require_memory
 from ulbdm_core.errors import UserError
 from ulbdm_core.physics import spectral
 from ulbdm_core.physics.fourier import Bins
@@ -25,22 +26,29 @@ from ulbdm_core.physics.units import KM_PER_S
 Method = Literal["integral", "short", "monte_carlo"]
 _BLOCK = 1024  # speeds or particles at a time
 _SHORT = 0.3  # cycles that the line's upper end may gain on the carrier within a short segment
+_MOST_PANELS = 1e6  # of the integral over speed; a year at 2 kHz takes 8e4
 
 
+def require_matrices(bins: Bins, count: int) -> None:
+    """Refuse so many bins that `count` complex matrices over them do not fit in memory."""
+    require_memory(16 * count * len(bins) ** 2, f"{len(bins)} `bins`", "Use a few thousand.")
+
+
+@checked
 def field_covariance(
     halo: Halo,
-    frequency: float,
+    frequency: Hertz,
     bins: Bins,
-    order: int = 0,
+    order: spectral.Order = 0,
     method: Method = "integral",
-    particles: int = 20_000,
-    seed: int = 0,
+    particles: Count = 20_000,
+    seed: Seed = 0,
 ) -> Array:
     """C, C_i .. C_ijkl of Eqs. 41 and 42, without the factor A^2 E: shape (bins, bins, 3, ...).
 
     "monte_carlo" draws `particles` from each Maxwellian, and takes sampled velocities as they are.
     """
-    spectral.check_field(frequency, order)
+    require_matrices(bins, 2 * 3**order)
     found = np.zeros((len(bins), len(bins)) + (3,) * order, complex)
     if method == "monte_carlo":
         for weight, velocities, _ in _particles(halo, 0, particles, seed):
@@ -70,6 +78,7 @@ def response_covariance(
     `responses[order]` is (bins, 3^order, 3^spin): what each row makes of each gradient of each
     component of the field.
     """
+    require_matrices(bins, 3)
     found = np.zeros((len(bins), len(bins)), complex)
     if method == "monte_carlo":
         for weight, velocities, states in _particles(halo, spin, particles, seed):
@@ -98,10 +107,7 @@ def _expansion(
     halo: Halo, frequency: float, bins: Bins, order: int, method: Method
 ) -> Iterator[tuple[Array, Array]]:
     """The covariance of the field with its gradients, as pairs of a (bins, bins) and a tensor."""
-    if method not in get_args(Method):
-        known = ", ".join(get_args(Method))
-        raise UserError(f"There is no method {method!r}. Choose from {known}.")
-    for part in spectral.maxwellians(halo, frequency, order):
+    for part in spectral.maxwellians(halo):
         if method == "short":
             scalars = _closed_form(halo, part, frequency, bins, order)
         else:
@@ -128,6 +134,11 @@ def _integrals(part: Maxwellian, frequency: float, bins: Bins, order: int) -> Ar
     # A panel of 32 nodes gets at most 8 cycles of the longest lag's phase, or 4 v_vir.
     cycles = frequency * np.max(bins.starts + bins.durations) * grid**2 / 2
     load = cycles / 8 + grid / (4 * width)
+    if not np.ptp(load) < _MOST_PANELS:
+        raise UserError(
+            f"At {frequency:g} Hz, `bins` span too many coherence times to integrate over. Check "
+            'the `frequency` and the segments\' GPS times, or use method="short".'
+        )
     edges = np.interp(np.linspace(load[0], load[-1], math.ceil(np.ptp(load)) + 1), load, grid)
     nodes, weights = np.polynomial.legendre.leggauss(32)
     halves = np.diff(edges)[:, None] / 2
@@ -161,6 +172,7 @@ def _particles(
     """
     if count < 1:
         raise UserError(f"particles must be at least 1, not {count}.")
+    require_memory(8 * count * (3 + _states(spin).size), f"{count:.3g} `particles`", "Use fewer.")
     rng = np.random.default_rng(seed)
     for part in halo.components:
         if isinstance(part, Maxwellian):

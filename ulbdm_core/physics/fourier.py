@@ -6,19 +6,31 @@ from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property, lru_cache
 from itertools import pairwise
-from typing import Any, TypeAlias
+from typing import Annotated, Any, TypeAlias
 
 import numpy as np
 from scipy import fft
 from scipy.interpolate import CubicSpline
 
 from ulbdm_core.arrays import Array
+from ulbdm_core.checks import (
+    Count,
+    Gps,
+    GpsPairs,
+    Hertz,
+    Rule,
+    Seconds,
+    check,
+    checked,
+    in_unit,
+    numbers,
+)
 from ulbdm_core.errors import UserError
 from ulbdm_core.physics.halo import Halo, standard_halo
 from ulbdm_core.physics.line import line_of
 
 _TICK = 1e-6  # s; float64 holds a GPS time to a quarter of this
-Window: TypeAlias = str | Sequence[Any] | Array
+_MOST = 10**6  # segments or bins, where the matrices suit a few thousand
 _POINTS = 4096  # at which a window is sampled
 _MIDDLES = (np.arange(_POINTS) + 0.5) / _POINTS
 _PER_BIN = 32  # points in the table of its transform
@@ -45,8 +57,38 @@ def _window_samples(window: str | tuple[Any, ...]) -> Array:
     return values
 
 
-def _window_key(window: Window) -> str | tuple[Any, ...]:
+def _window_key(window: Any) -> str | tuple[Any, ...]:
     return window if isinstance(window, str) else tuple(window)
+
+
+def _window(window: Any) -> Any:
+    hash(_window_key(window))  # which the caches need, and a table of values lacks
+    return window
+
+
+def _samples(values: Any) -> Array:
+    if hasattr(values, "t0"):  # gwpy slices its series in its own way
+        values = values.value << values.unit
+    samples = np.asanyarray(values)  # which keeps a mask and a unit
+    if samples.dtype.kind not in "biufc" or not samples.ndim:
+        raise TypeError
+    return samples
+
+
+Window: TypeAlias = Annotated[
+    str | Sequence[Any] | Array, Rule('a name such as "hann", ("tukey", 0.1) or values', _window)
+]
+Centre: TypeAlias = Annotated[
+    float, numbers("a frequency in Hz (0 or more)", "Hz", lambda f: 0 <= f < math.inf)
+]
+_Frequencies: TypeAlias = Annotated[Array, numbers("a list of numbers in Hz", "Hz", shape=(-1,))]
+_Calibrated: TypeAlias = Annotated[
+    Array, Rule("in strain, metres or no unit", lambda samples: in_unit(samples, "|m"))
+]
+_Reference: TypeAlias = Annotated[float, Rule("a GPS time, which real samples do not need")]
+_Rate: TypeAlias = Annotated[
+    float, numbers("positive, 1e-6 Hz or more", "Hz", lambda f: 1e-6 <= f < math.inf, kind=Fraction)
+]
 
 
 def window_values(window: Window, positions: Array) -> Array:
@@ -82,6 +124,7 @@ def window_transform(window: Window, cycles: Array, power: int = 1) -> Array:
     return np.asarray(about_middle * np.exp(-1j * np.pi * cycles))
 
 
+@checked
 @dataclass(frozen=True, eq=False)
 class Segment:
     """`duration` seconds of one channel, from the GPS time `start`: the paper's S.
@@ -91,27 +134,26 @@ class Segment:
     """
 
     channel: str
-    start: float
-    duration: float
+    start: Gps
+    duration: Seconds
     window: Window = "boxcar"
 
     def __post_init__(self) -> None:
-        if not (math.isfinite(self.start) and 0 < self.duration < math.inf):
-            raise UserError(
-                f"A segment of {self.channel} needs a finite start and a positive duration, "
-                f"not {self.start} and {self.duration}."
-            )
         window_centre(self.window)  # refuses a bad window now
 
 
+@checked
 def cut_segments(
-    channel: str, live: Iterable[Sequence[float]], duration: float, window: Window = "boxcar"
+    channel: str, live: GpsPairs, duration: Seconds, window: Window = "boxcar"
 ) -> list[Segment]:
     """Cut each GPS interval (start, end) of `live` into segments; a remainder is a shorter one."""
-    if not 0 < duration < math.inf:
-        raise UserError(f"The duration of a segment must be positive, in seconds, not {duration}.")
+    if (count := np.diff(np.asarray(live)).sum() / duration) > _MOST:
+        raise UserError(
+            f"That makes {count:.3g} segments, and the most is {_MOST}. Raise `duration`, or "
+            "shorten `live`."
+        )
     segments = []
-    for start, end in live:
+    for start, end in np.asarray(live).tolist():
         if not start < end:
             raise UserError(f"live holds pairs of (start, end), and {end} is not after {start}.")
         for k in range(math.ceil((end - start - _TICK) / duration)):
@@ -120,16 +162,16 @@ def cut_segments(
     return segments
 
 
+@checked
 @dataclass(frozen=True, eq=False)
 class Bins:
     """The rows of every vector and matrix: `frequencies[a]`, in Hz, of `segments[index[a]]`."""
 
     segments: tuple[Segment, ...]
-    index: Array
-    frequencies: Array
+    index: Annotated[Array, numbers("a list of integers", "", lambda i: i == i.round(), (-1,))]
+    frequencies: _Frequencies
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "segments", tuple(self.segments))
         object.__setattr__(self, "index", np.array(self.index, int))
         object.__setattr__(self, "frequencies", np.array(self.frequencies, float))
         if not (
@@ -175,7 +217,8 @@ class Bins:
         centres = np.array([window_centre(segment.window) for segment in self.segments])
         return centres[self.index] * self.durations
 
-    def transform(self, frequency: float, offsets: Array) -> Array:
+    @checked
+    def transform(self, frequency: Hertz, offsets: _Frequencies) -> Array:
         """d(f, S) of each wave exp(2 pi i (frequency + offset) t): shape (bins, offsets).
 
         t is 0 at the start of the earliest segment.
@@ -188,11 +231,12 @@ class Bins:
         return found
 
 
+@checked
 def line_bins(
     segments: Iterable[Segment],
-    frequency: float,
+    frequency: Hertz,
     halo: Halo | None = None,
-    margin: int | None = None,
+    margin: Count | None = None,
 ) -> Bins:
     """In each segment, the bins at frequency + k / duration that the line of `halo` falls in.
 
@@ -201,20 +245,25 @@ def line_bins(
     untapered segment far shorter than the coherence time gets one bin, at the Compton frequency,
     as in the paper, and any other a margin of 4, which costs up to about 1 % in the coupling.
     """
-    if not (0 < frequency < math.inf and (margin or 0) >= 0):
-        raise UserError(f"frequency ({frequency}) must be positive, and margin ({margin}) >= 0.")
     segments, line = tuple(segments), line_of(halo or standard_halo())
-    index, frequencies = [], []
+    index: list[int] = []
+    frequencies = []
     for number, segment in enumerate(segments):
         low, high = (end * frequency * segment.duration for end in (line.low, line.high))
         tight = high < 0.2 and isinstance(segment.window, str) and segment.window == "boxcar"
         extra = margin if margin is not None else 0 if tight else 4
+        if not len(index) + high - low + 2 * extra < _MOST:
+            raise UserError(
+                f"That makes over {_MOST} bins. Lower `frequency` or `margin`, or give fewer or "
+                "shorter `segments`."
+            )
         for k in range(round(low) - extra, round(high) + extra + 1):
             index.append(number)
             frequencies.append(frequency + k / segment.duration)
     return Bins(segments, np.array(index), np.array(frequencies))
 
 
+@checked
 @dataclass(frozen=True, eq=False)
 class Series:
     """Samples of one channel along the last axis, the first at the GPS time `start`.
@@ -223,20 +272,22 @@ class Series:
     samples z stand for Re[z exp(2 pi i center_frequency (t - reference_time))].
     """
 
-    samples: Array
-    start: float
-    sample_rate: float
-    center_frequency: float | None = None
-    reference_time: float = 0.0
+    samples: Annotated[Array, Rule("an array of numbers", _samples)]
+    start: Gps
+    sample_rate: _Rate
+    center_frequency: Centre | None = None
+    reference_time: _Reference = 0.0
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "samples", np.atleast_1d(self.samples))
+        if self.center_frequency is not None or self.reference_time is not None:
+            object.__setattr__(
+                self, "reference_time", check("reference_time", self.reference_time, Gps)
+            )
         if np.iscomplexobj(self.samples) != (self.center_frequency is not None):
             raise UserError("Give a center_frequency for complex samples, and none for real ones.")
-        if not 0 < self.sample_rate < math.inf:
-            raise UserError(f"sample_rate must be positive, in Hz, not {self.sample_rate}.")
 
 
+@checked
 def fourier_data(bins: Bins, series: Mapping[str, Series]) -> Array:
     """The data vector d, with the bins along the last axis, from each channel's series (Eq. 2):
 
@@ -248,6 +299,8 @@ def fourier_data(bins: Bins, series: Mapping[str, Series]) -> Array:
             raise UserError(f"There is no series for {segment.channel}, only for {list(series)}.")
         parts.append(_transform(segment, bins.frequencies[rows], series[segment.channel]))
         order.append(rows)
+    if len({part.shape[:-1] for part in parts}) > 1:
+        raise UserError("Give every channel of `series` the same number of realisations.")
     return np.concatenate(parts, axis=-1).take(np.argsort(np.concatenate(order)), axis=-1)
 
 
@@ -256,6 +309,7 @@ def _transform(segment: Segment, frequencies: Array, series: Series) -> Array:
     delay = float(Fraction(segment.start) - Fraction(series.start))
     first, end = (math.ceil((delay + t - _TICK / 2) * rate) for t in (0, segment.duration))
     samples = series.samples[..., max(first, 0) : end]
+    samples = check("series", samples, _Calibrated)
     if not 0 <= first < end <= series.samples.shape[-1] or not np.all(np.isfinite(samples)):
         raise UserError(
             f"The series of {segment.channel} has no finite samples for some of the "

@@ -4,17 +4,36 @@ Velocities are in km/s along equatorial axes (x at RA 0, z at the celestial pole
 """
 
 from dataclasses import dataclass
+from typing import Annotated, Literal, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ulbdm_core.arrays import Array
+from ulbdm_core.checks import Degrees, Finite, Latitude, checked, numbers, positive
 from ulbdm_core.errors import UserError
 from ulbdm_core.physics.units import KM_PER_S
 
 SUN_DIRECTION = (318.004, 48.330)  # RA and Dec of Galactic l = 90, b = 0, in degrees
 _FASTEST = 3e4  # km/s; the paper is not relativistic
 _GALACTIC_CENTRE = (266.405, -28.936)
+_Speed: TypeAlias = Annotated[
+    float,
+    numbers(f"a halo's speed, 0 to {_FASTEST:g} km/s", "km/s", lambda v: 0 <= v < _FASTEST),
+]
+_Spread: TypeAlias = Annotated[
+    float,
+    numbers(
+        f"a halo's spread of speeds, positive and below {_FASTEST:g} km/s",
+        "km/s",
+        lambda v: (v > 0) & (v < _FASTEST),
+        None,
+    ),
+]
+_Velocity: TypeAlias = Annotated[ArrayLike, numbers("three numbers in km/s", "km/s", shape=(3,))]
+_Rows: TypeAlias = Annotated[Array, numbers("a halo's rows of 3, in km/s", "km/s", shape=(-1, 3))]
+_Density: TypeAlias = Annotated[float, numbers("positive, in GeV/cm^3", "GeV/cm3", positive)]
+_Hertz: TypeAlias = Annotated[float, numbers("positive, in Hz", "Hz", positive, None)]
 
 
 def _direction(right_ascension: float, declination: float) -> Array:
@@ -35,7 +54,8 @@ def sun_velocity(speed: float = 232.0, direction: tuple[float, float] = SUN_DIRE
     return speed * _direction(*direction)
 
 
-def coherence_time(frequency: float, v_vir: float = 220.0) -> float:
+@checked
+def coherence_time(frequency: _Hertz, v_vir: _Spread = 220.0) -> float:
     """tau_c = 1 / (f v_vir^2) in seconds (Sec. I), for f in Hz and v_vir in km/s."""
     return 1 / (frequency * (v_vir * KM_PER_S) ** 2)
 
@@ -55,8 +75,12 @@ class Maxwellian:
             )
 
 
+@checked
 def stream(
-    fraction: float, velocity: ArrayLike, dispersion: float, sun: ArrayLike | None = None
+    fraction: Finite,
+    velocity: _Velocity,
+    dispersion: _Speed,
+    sun: _Velocity | Literal[0] | None = None,
 ) -> Maxwellian:
     """A stream, a dark disc or, at rest, a whole halo.
 
@@ -67,6 +91,7 @@ def stream(
     return Maxwellian(fraction, (float(x), float(y), float(z)), dispersion * 2**0.5)
 
 
+@checked
 @dataclass(frozen=True, eq=False)
 class Particles:
     """A share of the density given as equally weighted samples.
@@ -75,14 +100,14 @@ class Particles:
     and traceless, for spin 2; each has unit norm. None means isotropic.
     """
 
-    fraction: float
-    velocities: Array
-    polarisations: Array | None = None
+    fraction: Finite
+    velocities: _Rows
+    polarisations: Annotated[Array, numbers("real numbers", shape=None)] | None = None
 
     def __post_init__(self) -> None:
         velocities = np.array(self.velocities, float)
         object.__setattr__(self, "velocities", velocities)
-        if velocities.shape[1:] != (3,) or not 0 < np.abs(velocities).max(initial=0) < _FASTEST:
+        if not 0 < np.abs(velocities).max(initial=0) < _FASTEST:
             raise UserError(f"halo: velocities are rows of three, in km/s and below {_FASTEST:g}.")
         if self.polarisations is not None:
             states = np.array(self.polarisations, float)
@@ -91,6 +116,11 @@ class Particles:
                 np.sum(states.reshape(len(states), -1) ** 2, axis=1), 1, atol=1e-3
             ):
                 raise UserError("halo: give each velocity one polarisation, of unit norm.")
+            if states.ndim == 3 and not (
+                np.allclose(states, states.mT, atol=1e-2)
+                and np.allclose(np.linalg.trace(states), 0, atol=1e-2)
+            ):
+                raise UserError("halo: polarisations of spin 2 must be symmetric and traceless.")
 
     def states(self, spin: int) -> Array | None:
         """The polarisations of a field of that spin, as (n, 3^spin), or None if isotropic."""
@@ -104,27 +134,26 @@ class Particles:
         return self.polarisations.reshape(len(self.velocities), -1)
 
 
+@checked
 @dataclass(frozen=True)
 class Halo:
     """The local density in GeV/cm^3, and the components that share it."""
 
-    density: float
+    density: _Density
     components: tuple[Maxwellian | Particles, ...]
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "components", tuple(self.components))
         fractions = [part.fraction for part in self.components]
         if abs(sum(fractions) - 1) > 1e-9 or min(fractions) <= 0:
             raise UserError(f"halo: the fractions {fractions} must be positive and add up to 1.")
-        if not self.density > 0:
-            raise UserError(f"halo.density must be positive, not {self.density}.")
 
 
+@checked
 def standard_halo(
-    density: float = 0.4,
-    v_vir: float = 220.0,
-    v_sun: float = 232.0,
-    sun_direction: tuple[float, float] = SUN_DIRECTION,
+    density: _Density = 0.4,
+    v_vir: _Speed = 220.0,
+    v_sun: _Speed = 232.0,
+    sun_direction: tuple[Degrees, Latitude] = SUN_DIRECTION,
 ) -> Halo:
     """The standard halo model of Eq. 16: p(v) is proportional to exp(-(v + V)^2 / v_vir^2).
 

@@ -10,22 +10,30 @@ overflow for a cold stream. Here the same sums are grouped by the number j of Kr
 import itertools
 import math
 from functools import reduce
+from typing import Annotated, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
 from ulbdm_core.arrays import Array
+from ulbdm_core.checks import Frequencies, Hertz, checked, numbers
 from ulbdm_core.errors import UserError
 from ulbdm_core.physics.halo import Halo, Maxwellian
 from ulbdm_core.physics.units import KM_PER_S
 
+Order: TypeAlias = Annotated[
+    int, numbers("a number of gradients from 0 to 4", fits=lambda n: n in range(5), kind=int)
+]
+_Lags: TypeAlias = Annotated[ArrayLike, numbers("finite numbers in seconds", "s", shape=None)]
 
-def spectral_density(halo: Halo, frequency: float, f: ArrayLike, order: int = 0) -> Array:
+
+@checked
+def spectral_density(halo: Halo, frequency: Hertz, f: Frequencies, order: Order = 0) -> Array:
     """The two-sided P at `f` in Hz (Eqs. 19 to 23), with `order` last axes of 3. It is the halo's
     mean of (2 pi i frequency v)^order delta(f - frequency (1 + v^2 / 2)) / 4, for f > 0."""
     f = np.asarray(f, float)
-    parts = maxwellians(halo, frequency, order)
+    parts = maxwellians(halo)
     speed = np.sqrt(2 * np.maximum(np.abs(f) - frequency, 0) / frequency)
     per_hertz = np.divide(1, frequency * speed, out=np.zeros(f.shape), where=speed > 0)
     factor = per_hertz * np.sign(f) ** order
@@ -36,10 +44,11 @@ def spectral_density(halo: Halo, frequency: float, f: ArrayLike, order: int = 0)
     return found[()]
 
 
-def correlation_function(halo: Halo, frequency: float, lag: ArrayLike, order: int = 0) -> Array:
+@checked
+def correlation_function(halo: Halo, frequency: Hertz, lag: _Lags, order: Order = 0) -> Array:
     """R^c at `lag` in seconds (Eqs. 30 to 34), with `order` last axes of 3. It is the integral of
     P(f) exp(2 pi i f lag) over f > 0, and the real correlation R is twice its real part."""
-    parts = maxwellians(halo, frequency, order)
+    parts = maxwellians(halo)
     cycles = frequency * np.asarray(lag, float)
     carrier = np.exp(2j * np.pi * (cycles % 1))
     found = np.zeros(cycles.shape + (3,) * order, complex)
@@ -49,17 +58,8 @@ def correlation_function(halo: Halo, frequency: float, lag: ArrayLike, order: in
     return found[()]
 
 
-def check_field(frequency: float, order: int) -> None:
-    """Refuse a Compton frequency or a number of gradients that the paper has no formula for."""
-    if not 0 < frequency < math.inf:
-        raise UserError(f"The Compton frequency must be positive, in Hz, not {frequency}.")
-    if order not in range(5):
-        raise UserError(f"order is the number of gradients, from 0 to 4, not {order}.")
-
-
-def maxwellians(halo: Halo, frequency: float, order: int) -> list[Maxwellian]:
+def maxwellians(halo: Halo) -> list[Maxwellian]:
     """The halo's components, if the closed forms hold for them."""
-    check_field(frequency, order)
     parts = [part for part in halo.components if isinstance(part, Maxwellian)]
     if len(parts) < len(halo.components):
         raise UserError(

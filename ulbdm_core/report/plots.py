@@ -9,6 +9,7 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 
 from ulbdm_core.arrays import Array
+from ulbdm_core.checks import checked
 from ulbdm_core.physics.units import PLANCK
 from ulbdm_core.report import axes
 from ulbdm_core.report.curves import Curve
@@ -148,6 +149,7 @@ def _legend(ax: Axes) -> None:
     ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.14), ncols=3, frameon=False, fontsize=9)
 
 
+@checked
 def plot_limits(results: Results, ax: Axes | None = None) -> Axes:
     """Draw the observed and expected upper limits against mass in eV, and return the axes.
 
@@ -162,6 +164,7 @@ def plot_limits(results: Results, ax: Axes | None = None) -> Axes:
     return ax
 
 
+@checked
 def plot_snr(results: Results, ax: Axes | None = None) -> Axes:
     """Draw the SNR, threshold and foremost candidates against Hz, and return the axes.
 

@@ -12,6 +12,7 @@ import h5py
 import numpy as np
 
 from ulbdm_core.arrays import Array
+from ulbdm_core.checks import File, checked
 from ulbdm_core.errors import UserError
 from ulbdm_core.files import open_hdf5
 from ulbdm_core.followup import CANDIDATE_COLUMNS, merge_candidates
@@ -160,13 +161,14 @@ def open_search(path: Path, origin: str | None = None) -> Iterator[h5py.File]:
         raise UserError(f"{path} is damaged. Delete it, and `ulbdm run` makes it again.") from error
 
 
-def load_results(path: str | os.PathLike[str]) -> Results:
+@checked
+def load_results(path: File) -> Results:
     """Read one model's results into memory, about 54 bytes per mass and statistic.
 
     `path` is the model's folder, `<output>/<model>`, or the search.h5 in it.
     """
-    path = Path(path).expanduser()
-    if path.is_dir():
+    path = Path(path)
+    if os.path.isdir(path):  # noqa: PTH112 (pathlib raises where it may not look)
         folders = [str(found.parent) for found in sorted(path.glob("*/search.h5"))]
         if folders and not (path / "search.h5").exists():
             raise UserError(

@@ -77,7 +77,8 @@ def reach(
     """
     if not (isinstance(points, Integral) and 2 <= points <= _MOST_POINTS):
         raise UserError(
-            f"A forecast needs at least 2 points and at most {_MOST_POINTS}, not {points}."
+            f"A forecast needs at least 2 points and at most {_MOST_POINTS}, not {points!r}. "
+            "Give `points` as an integer."
         )
     low, high = search.frequency_range
     run_scales = RunScales(RunTimes.of(live), line_of(signal.halo))

@@ -13,6 +13,7 @@ from functools import lru_cache
 import numpy as np
 
 from ulbdm_core.arrays import Array
+from ulbdm_core.checks import require_memory
 from ulbdm_core.physics.halo import Halo, Maxwellian, Particles
 from ulbdm_core.physics.units import KM_PER_S
 
@@ -137,6 +138,7 @@ def draw_field(halo: Halo, spin: int, cycles: float, rng: np.random.Generator) -
     for part in halo.components:
         per_cycle = _WAVES_PER_BIN * _width(part)
         size = max(_FEWEST_WAVES, math.ceil(per_cycle * cycles))
+        require_memory(200 * size, f"{size:.3g} waves", "Lower the `frequency` or the `duration`.")
         if isinstance(part, Maxwellian):
             speeds, velocities, amplitudes = _from_maxwellian(part, spin, size, rng)
         else:

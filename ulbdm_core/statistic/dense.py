@@ -7,31 +7,42 @@ as the cube of the number of bins and memory as its square, which suits a few th
 
 import warnings
 from collections.abc import Callable, Mapping
-from typing import TypeAlias
+from typing import Annotated, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import linalg
 
 from ulbdm_core.arrays import Array
+from ulbdm_core.checks import Count, Hertz, Rule, Seed, check, checked, hermitian, numbers, positive
 from ulbdm_core.errors import UserError
 from ulbdm_core.physics.detectors import sidereal_angle
-from ulbdm_core.physics.field_covariance import Method, response_covariance
+from ulbdm_core.physics.field_covariance import Method, require_matrices, response_covariance
 from ulbdm_core.physics.fourier import Bins, window_transform
 from ulbdm_core.physics.signal import Signal
-from ulbdm_core.physics.spectral import check_field
 
 Psd: TypeAlias = float | Callable[[Array], ArrayLike]
+_Psds: TypeAlias = Annotated[Psd | Mapping[str, Psd] | Array, Rule("a one-sided PSD")]
+_Levels: TypeAlias = Annotated[
+    Array, numbers("positive and finite, in 1/Hz or m^2/Hz", "s|m2 s|m2|", positive, None)
+]
+_Data: TypeAlias = Annotated[
+    ArrayLike, numbers("finite numbers", "s|m s|", shape=None, kind=complex)
+]
+_Matrix: TypeAlias = Annotated[
+    Array, numbers("a finite Hermitian matrix", "s2|m2 s2|", hermitian, (-1, -1), complex)
+]
 _STILL = 3600.0  # s; in this time a response loses up to 2 % of its power to neighbouring bins
 
 
+@checked
 def signal_covariance(
     signal: Signal,
-    frequency: float,
+    frequency: Hertz,
     bins: Bins,
     method: Method = "integral",
-    particles: int = 20_000,
-    seed: int = 0,
+    particles: Count = 20_000,
+    seed: Seed = 0,
 ) -> Array:
     """H = <d d'> for a signal of unit coupling (Eq. 3), at a Compton frequency in Hz.
 
@@ -43,14 +54,13 @@ def signal_covariance(
     As in the paper, the Earth stands still at the centre of each segment. Where that matters,
     segments of more than an hour draw a warning.
     """
-    check_field(frequency, 0)
     signal.check(frequency, frequency)
     model, responses = signal.model, _responses(signal, frequency, bins)
     if model.spin + max(responses) > 0 and bins.durations.max() > _STILL:
         warnings.warn(
             f"The Earth turns too far in a segment of {bins.durations.max():g} s for the response "
             f"to {model.name} to count as constant. Use segments of at most {_STILL:g} s.",
-            stacklevel=2,
+            stacklevel=3,
         )
     halo, spin = signal.halo, model.spin
     found = response_covariance(halo, frequency, bins, responses, spin, method, particles, seed)
@@ -83,22 +93,25 @@ def _responses(signal: Signal, frequency: float, bins: Bins) -> dict[int, Array]
     return responses
 
 
-def noise_covariance(bins: Bins, psd: Psd | Mapping[str, Psd] | Array) -> Array:
+@checked
+def noise_covariance(bins: Bins, psd: _Psds) -> Array:
     """N = <d d'> in noise (Sec. III), from a one-sided PSD, which is twice the paper's P_n.
 
     `psd` is a number, a function of frequency, a dictionary of either by channel, or an array with
     one value for each bin. It must change little over the bins that a window mixes. A boxcar gives
     a diagonal of duration * psd / 2; a taper lowers that and correlates neighbouring bins.
     """
+    require_matrices(bins, 1)
     found = np.zeros((len(bins), len(bins)), complex)
     for segment, rows in bins.by_segment():
         f = bins.frequencies[rows]
         level = psd.get(segment.channel) if isinstance(psd, Mapping) else psd
-        values = np.asarray(level(f) if callable(level) else level, float)
+        given = level(f) if callable(level) else level
+        values = np.asarray(check(f"psd[{segment.channel}]", given, _Levels))
         fits = values.shape in ((), f.shape if callable(level) else (len(bins),))
         if fits and values.ndim and not callable(level):
             values = values[rows]
-        if not fits or not np.all((values > 0) & (values < np.inf)):
+        if not fits:
             raise UserError(
                 f"psd must give one positive, finite value for each bin of {segment.channel}."
             )
@@ -108,7 +121,8 @@ def noise_covariance(bins: Bins, psd: Psd | Mapping[str, Psd] | Array) -> Array:
     return found
 
 
-def coherent_snr(data: ArrayLike, signal: Array, noise: Array) -> Array:
+@checked
+def coherent_snr(data: _Data, signal: _Matrix, noise: _Matrix) -> Array:
     """The coherent SNR (Eq. 89) from d, H and N. Earlier axes of `data` may hold realisations.
 
     rho = (d' N^-1 H N^-1 d - Tr[N^-1 H]) / sqrt(Tr[(N^-1 H)^2])
@@ -119,7 +133,8 @@ def coherent_snr(data: ArrayLike, signal: Array, noise: Array) -> Array:
     return np.asarray((form - np.trace(kernel).real) / np.linalg.norm(kernel))[()]
 
 
-def incoherent_sum(data: ArrayLike, noise: Array) -> Array:
+@checked
+def incoherent_sum(data: _Data, noise: _Matrix) -> Array:
     """The conventional statistic, rho_inc = 2 d' N^-1 d (Eq. 83).
 
     `incoherent_distribution` describes (rho_inc / 2 - bins) / sqrt(bins).
@@ -127,17 +142,20 @@ def incoherent_sum(data: ArrayLike, noise: Array) -> Array:
     return np.asarray(2 * np.sum(np.abs(_white_data(data, _root(noise))) ** 2, axis=-1))[()]
 
 
-def sensitivity(signal: Array, noise: Array) -> float:
+@checked
+def sensitivity(signal: _Matrix, noise: _Matrix) -> float:
     """The coupling at which the mean SNR is 1: Tr[(N^-1 H)^2]^(-1/4) (Eqs. 94 and 103)."""
     return float(np.linalg.norm(_white_matrix(signal, _root(noise))) ** -0.5)
 
 
-def eigenvalues(signal: Array, noise: Array) -> Array:
+@checked
+def eigenvalues(signal: _Matrix, noise: _Matrix) -> Array:
     """Of N^-1 H, in descending order. They settle every threshold and limit."""
     return np.maximum(np.linalg.eigvalsh(_white_matrix(signal, _root(noise)))[::-1], 0)
 
 
-def mismatch(signal: Array, other: Array, noise: Array) -> float:
+@checked
+def mismatch(signal: _Matrix, other: _Matrix, noise: _Matrix) -> float:
     """The share of the mean SNR that is lost by searching for H with another matrix K (Eq. 110):
 
         L = 1 - Tr[N^-1 H N^-1 K] / sqrt(Tr[(N^-1 H)^2] Tr[(N^-1 K)^2])
@@ -161,7 +179,7 @@ def _root(noise: Array) -> Array:
 
 def _white_data(data: ArrayLike, root: Array) -> Array:
     data = np.asarray(data)
-    if data.shape[-1:] != root.shape[:1] or not np.all(np.isfinite(data)):
+    if data.shape[-1:] != root.shape[:1]:
         raise UserError(
             f"The data must be finite, with the {len(root)} bins along their last axis. They have "
             f"the shape {data.shape}."
@@ -170,11 +188,17 @@ def _white_data(data: ArrayLike, root: Array) -> Array:
     return np.asarray(white.T).reshape(data.shape)
 
 
+def _diagonal(matrix: Array) -> bool:
+    return bool(np.abs(np.tril(matrix, -1)).max() < 1e-6 * np.abs(matrix.diagonal()).max())
+
+
 def _white_matrix(signal: Array, root: Array) -> Array:
-    if np.shape(signal) != root.shape or not np.all(np.isfinite(signal)) or not np.any(signal):
+    if np.shape(signal) != root.shape or not np.any(signal):
         raise UserError(
             f"The signal covariance must be finite, not zero, and for the same {len(root)} bins as "
             f"the noise. It has the shape {np.shape(signal)}."
         )
+    if _diagonal(signal) and not _diagonal(root):
+        warnings.warn("`signal` is diagonal and `noise` is not. Are they swapped?", stacklevel=4)
     half = linalg.solve_triangular(root, signal, lower=True)
     return np.asarray(linalg.solve_triangular(root, half.conj().T, lower=True))

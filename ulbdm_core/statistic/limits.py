@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from ulbdm_core.arrays import Array
+from ulbdm_core.checks import Finite, Reals, checked
 from ulbdm_core.errors import UserError
 from ulbdm_core.statistic.lookup import Axis, fit_spline
 from ulbdm_core.statistic.tails import Distribution, solve_rising
@@ -38,8 +39,9 @@ def check_limit(confidence: float, kind: str) -> None:
         raise UserError(f"confidence must lie between 0.5 and 1, such as 0.95, not {confidence}.")
 
 
+@checked
 def upper_limit(
-    distribution: Distribution, snr: ArrayLike, confidence: float = 0.95, kind: Kind = "cls"
+    distribution: Distribution, snr: Reals, confidence: Finite = 0.95, kind: Kind = "cls"
 ) -> Array:
     """The largest mu that an observed SNR allows; the coupling is sensitivity * sqrt(mu).
 

@@ -7,9 +7,9 @@ variable for each mode, which is what these do. They ignore a distribution's `ga
 import math
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from ulbdm_core.arrays import Array
+from ulbdm_core.checks import Count, Finite, Reals, Seed, checked, require_memory
 from ulbdm_core.errors import UserError
 from ulbdm_core.statistic.limits import Kind, check_limit
 from ulbdm_core.statistic.tails import Distribution
@@ -19,6 +19,7 @@ _FEWEST = 10  # draws beyond a quantile; these give its probability to a third
 
 def _draw(distribution: Distribution, draws: int, seed: int) -> tuple[Array, Array]:
     """Each draw's SNR without a signal, and what a unit of mu adds to it."""
+    require_memory(40 * draws, f"{draws:.3g} `draws`", "Use fewer, or the exact functions.")
     rng = np.random.default_rng(seed)
     quiet, loud = distribution.weights([0.0, 1.0])
     level, gain = np.zeros((2, draws))
@@ -39,24 +40,26 @@ def _require(probability: float, draws: int) -> None:
         )
 
 
+@checked
 def monte_carlo_threshold(
-    distribution: Distribution, p: ArrayLike, draws: int = 1_000_000, seed: int = 0
+    distribution: Distribution, p: Reals, draws: Count = 1_000_000, seed: Seed = 0
 ) -> Array:
     """The SNR that a share `p` of draws of noise exceed (Eq. 91)."""
     p = np.asarray(p, float)
     if not np.all((p > 0) & (p < 1)):
         raise UserError(f"A false-alarm probability must lie between 0 and 1, not {p}.")
-    _require(float(np.minimum(p, 1 - p).min()), draws)
+    _require(float(np.minimum(p, 1 - p).min(initial=0.5)), draws)
     return np.quantile(_draw(distribution, draws, seed)[0], 1 - p)
 
 
+@checked
 def monte_carlo_upper_limit(
     distribution: Distribution,
-    snr: ArrayLike,
-    confidence: float = 0.95,
+    snr: Reals,
+    confidence: Finite = 0.95,
     kind: Kind = "cls",
-    draws: int = 100_000,
-    seed: int = 0,
+    draws: Count = 100_000,
+    seed: Seed = 0,
 ) -> Array:
     """The limit on mu that `upper_limit` gives, from draws. The paper's is of kind "neyman"."""
     check_limit(confidence, kind)

@@ -14,12 +14,14 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Annotated, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
 from ulbdm_core.arrays import Array
+from ulbdm_core.checks import Finite, Reals, Switch, checked, hermitian, numbers
 from ulbdm_core.errors import UserError
 from ulbdm_core.statistic.contour import normal_score
 
@@ -27,6 +29,7 @@ _KNOWN_NOISE_DOF = 1e30  # stands for infinity, to rounding
 _LEAST_RATIO = 1e-15  # of R to its mean in noise: all that an SNR can resolve
 _KEPT = 3  # largest eigenvalues, which compression leaves as they are
 _NODES = 9  # weighted eigenvalues that stand for all the others
+_Dof: TypeAlias = Annotated[float, numbers("a number of samples, or inf", fits=np.isreal)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,7 +122,13 @@ class Distribution:
 
     def score(self, snr: ArrayLike, mu: ArrayLike = 0.0) -> Array:
         """The significance in Gaussian standard deviations: z with Phi(z) = cdf(snr, mu)."""
-        snr, mu = np.broadcast_arrays(np.asarray(snr, float), np.asarray(mu, float))
+        snr, mu = np.asarray(snr, float), np.asarray(mu, float)
+        try:
+            snr, mu = np.broadcast_arrays(snr, mu)
+        except ValueError:
+            raise UserError(
+                f"The SNR has the shape {snr.shape} and `mu` {mu.shape}. They must broadcast."
+            ) from None
         if np.any(mu < 0):
             raise UserError("mu is (coupling / sensitivity)^2, and cannot be negative.")
         if self.gaussian:
@@ -131,19 +140,23 @@ class Distribution:
             found.flat[rows] = self.score_and_slope(snr.flat[rows], mu.flat[rows], False)[0]
         return found[()]
 
-    def cdf(self, snr: ArrayLike, mu: ArrayLike = 0.0) -> Array:
+    @checked
+    def cdf(self, snr: Reals, mu: Reals = 0.0) -> Array:
         """The probability of an SNR of at most `snr`."""
         return special.ndtr(self.score(snr, mu))
 
-    def log10_p(self, snr: ArrayLike) -> Array:
+    @checked
+    def log10_p(self, snr: Reals) -> Array:
         """log10 of the probability that noise alone exceeds `snr`."""
         return special.log_ndtr(-self.score(snr)) / math.log(10)
 
-    def detection_fraction(self, mu: ArrayLike, threshold: ArrayLike) -> Array:
+    @checked
+    def detection_fraction(self, mu: Reals, threshold: Reals) -> Array:
         """The share of signals of mean SNR `mu` that exceed `threshold`."""
         return special.ndtr(-self.score(threshold, mu))
 
-    def threshold(self, p: ArrayLike) -> Array:
+    @checked
+    def threshold(self, p: Reals) -> Array:
         """The SNR that noise alone exceeds with probability `p`: rho_th of Eq. 91."""
         p = np.asarray(p, float)
         if not np.all((p > 0) & (p < 1)):
@@ -164,6 +177,8 @@ class Distribution:
 
 def _clean_spectrum(eigenvalues: ArrayLike, counts: ArrayLike | None) -> tuple[Array, Array]:
     """The eigenvalues above rounding, descending and divided by the largest, with their counts."""
+    if np.size(eigenvalues) > 1 and hermitian(np.asarray(eigenvalues)):
+        raise UserError("`eigenvalues` is a matrix. Give the result of eigenvalues(H, N).")
     values = np.asarray(eigenvalues, float).ravel()
     numbers = np.ones(len(values)) if counts is None else np.asarray(counts, float).ravel()
     if numbers.shape != values.shape or not np.all(np.isfinite(numbers) & (numbers >= 0)):
@@ -214,11 +229,12 @@ def _gauss_rule(points: Array, shares: Array) -> tuple[Array, Array]:
     return nodes[::-1], vectors[0, ::-1] ** 2
 
 
+@checked
 def coherent_distribution(
-    eigenvalues: ArrayLike,
-    counts: ArrayLike | None = None,
-    noise_dof: float = math.inf,
-    gaussian: bool = False,
+    eigenvalues: Reals,
+    counts: Reals | None = None,
+    noise_dof: _Dof = math.inf,
+    gaussian: Switch = False,
 ) -> Distribution:
     """The distribution of the coherent SNR (Eq. 89), from the eigenvalues of N^-1 H on any scale.
 
@@ -228,12 +244,13 @@ def coherent_distribution(
     return Distribution(values, values**2, numbers, noise_dof, gaussian)
 
 
+@checked
 def incoherent_distribution(
-    eigenvalues: ArrayLike,
-    bins: float,
-    counts: ArrayLike | None = None,
-    noise_dof: float = math.inf,
-    gaussian: bool = False,
+    eigenvalues: Reals,
+    bins: Finite,
+    counts: Reals | None = None,
+    noise_dof: _Dof = math.inf,
+    gaussian: Switch = False,
 ) -> Distribution:
     """The distribution of (rho_inc / 2 - bins) / sqrt(bins), for Eq. 83 over `bins` Fourier bins.
 
