@@ -4,7 +4,6 @@ import inspect
 from pathlib import Path
 
 import h5py
-import matplotlib
 import numpy as np
 import pytest
 from helpers_search import ASD, START
@@ -186,8 +185,7 @@ def test_units_and_other_forms_of_a_number_are_obeyed(function, changes, read):
 
 
 def test_a_forecast_chooses_a_flag(tmp_path):
-    with matplotlib.rc_context():  # gwpy restyles every figure when it is imported
-        flags = pytest.importorskip("gwpy.segments")
+    flags = pytest.importorskip("gwpy.segments")
     both = flags.DataQualityDict()
     for name, times in {"H1:SHORT:1": LIVE, "H1:LONG:1": [(START, START + 400)]}.items():
         both[name] = flags.DataQualityFlag(name, active=times, known=times)

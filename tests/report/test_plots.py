@@ -5,6 +5,7 @@ import io
 import numpy as np
 import pytest
 from helpers_gather import EV_PER_HZ, fake_run, make_zones
+from matplotlib import style
 from matplotlib.figure import Figure
 
 from ulbdm_core.bands.band_file import NOISE
@@ -17,6 +18,13 @@ from ulbdm_core.results.gather import gather
 from ulbdm_core.results.model_results import load_results, results_from_scan
 from ulbdm_core.search.flags import Flag
 from ulbdm_core.search.scan import Scan
+
+
+@pytest.fixture(autouse=True)
+def _default_style():
+    """gwpy restyles every figure when another test imports it."""
+    with style.context("default"):
+        yield
 
 
 def new():

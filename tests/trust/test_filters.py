@@ -153,3 +153,20 @@ def test_calibration_goes_by_detector_and_time(strain, name, start, band, hole):
     np.testing.assert_array_equal(results.flags & ROLL_OFF > 0, within)
     assert "not calibrated" in said
     assert not np.any(search(strain, *band, name, start, simulated=True)[0].flags & ROLL_OFF)
+
+
+def test_a_gwpy_series_goes_by_its_unit_and_detector(strain):
+    series = pytest.importorskip("gwpy.timeseries").TimeSeries
+
+    def reach(samples, channel="H1", model=MODEL, **labels):
+        data = {channel: series(samples, t0=START, sample_rate=RATE, **labels)}
+        return ulbdm.run_search(data, model, 150, 160, max_follow_ups=0).sensitivity
+
+    np.testing.assert_allclose(reach(strain * 3994.5e9, unit="nm"), reach(strain), rtol=1e-5)
+    with pytest.raises(ulbdm.UserError, match="'ct', which cannot be converted"):
+        reach(strain, unit="ct")
+    with pytest.raises(ulbdm.UserError, match="data of L1"):
+        reach(strain, name="L1:GDS-CALIB_STRAIN")
+    cavity = ulbdm.make_signal("axion", [ulbdm.detector("cavity", quantity="delta_c")])
+    with pytest.warns(UserWarning, match="taken as delta_c"):
+        reach(strain, "cavity", cavity, unit="V")

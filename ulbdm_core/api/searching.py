@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ulbdm_core.api.arguments import Noise, curve_of, known_unit, per_channel, search_of, section
+from ulbdm_core.api.arguments import Noise, curve_of, per_channel, search_of, section
 from ulbdm_core.api.simulating import Simulated
 from ulbdm_core.arrays import Array
 from ulbdm_core.bands.band_file import join
@@ -31,22 +31,17 @@ from ulbdm_core.search.subbands import RunScales
 from ulbdm_core.store.channel_bins import in_memory
 from ulbdm_core.store.condition import condition
 from ulbdm_core.store.layout import live_segments
+from ulbdm_core.strain.conversion import sample_factor
 from ulbdm_core.strain.memory import memory_channel
 from ulbdm_core.tables.lines import read_lines
-from ulbdm_core.tables.noise import unit_factor
 from ulbdm_core.trust.expectation import Expectation
 
 
 def _series(name: str, data: Any, channel: Detector) -> list[Series]:
     if isinstance(data, Series):
-        if hasattr(data.samples, "unit"):
-            source = f"The series of {name}"
-            scale, words = known_unit(data.samples.unit, source)
-            factor = scale * (unit_factor(words, "", channel, source) or 1.0)
-            data = replace(data, samples=np.asarray(data.samples) * np.float64(factor))
-        return [data]
+        return [_in_own_unit(data, channel) if hasattr(data.samples, "unit") else data]
     if hasattr(data, "t0") and hasattr(data, "sample_rate"):
-        return [_from_gwpy(name, data, channel)]
+        return [_in_own_unit(_from_gwpy(name, data), channel)]
     if isinstance(data, list | tuple) and data:
         return [series for part in data for series in _series(name, part, channel)]
     raise UserError(
@@ -55,15 +50,28 @@ def _series(name: str, data: Any, channel: Detector) -> list[Series]:
     )
 
 
-def _from_gwpy(name: str, data: Any, channel: Detector) -> Series:
-    """Obey what the series says of its detector and its unit."""
+def _from_gwpy(name: str, data: Any) -> Series:
+    """The samples keep their unit. A series that names another detector is refused."""
     for label in (data.name, data.channel):
         check_detector(detector_prefix(str(label or "")), Path("The series"), name)
     try:
         rate = data.sample_rate.to_value("Hz")
     except (AttributeError, ValueError) as error:
         raise UserError(f"The series of {name} is not evenly sampled in time.") from error
-    return Series(data.value, data.t0.to_value("s"), rate)
+    return Series(data, data.t0.to_value("s"), rate)
+
+
+def _in_own_unit(series: Series, channel: Detector) -> Series:
+    """From samples that carry a unit to bare numbers, by the rules for a file's unit."""
+    samples: Any = series.samples
+    unit, source = str(samples.unit), f"The series of {channel.name} has the unit"
+    arm_length = channel.site.arm_length if channel.site else None
+    cure = "Give calibrated data, or if the label is wrong, the bare numbers."
+    factor = sample_factor(unit, channel.name, channel.quantity, arm_length, source, cure)
+    if factor is None:
+        warnings.warn(f"{source} {unit!r}, and is taken as {channel.quantity}.", stacklevel=2)
+    values = samples.value
+    return replace(series, samples=values if factor in (None, 1) else values * np.float64(factor))
 
 
 def _require_room(design: Design, signal: Signal) -> None:

@@ -7,49 +7,63 @@ from ulbdm_core.config.channel import ChannelConfig
 from ulbdm_core.errors import UserError
 from ulbdm_core.formats.base import Contents
 from ulbdm_core.formats.units import read_unit
-from ulbdm_core.physics.detectors import detector
+from ulbdm_core.physics.detectors import Detector, detector
 
 
-def unit_factor(
-    unit: str, source: str, channel: str, config: ChannelConfig
-) -> tuple[float, list[str]]:
-    """What brings samples to strain, or for a length channel to metres, and any doubt about it.
-
-    A differential length dL is the strain dL / L, for arms of length L.
-    """
-    known = None
+def _known(channel: str) -> Detector | None:
     with suppress(UserError):
-        known = detector(channel)
-    quantity = config.quantity or (known.quantity if known else "strain")
-    site = config.geometry or (known and known.site)
-    wanted = "strain" if quantity in ("strain", "delta_c") else "m"
-    factors = {"": 1.0, wanted: 1.0}
-    if quantity == "strain" and site:
-        factors["m"] = 1 / site.arm_length
-    factor, base = read_unit(unit if config.unit is None else config.unit)
+        return detector(channel)
+    return None
+
+
+def sample_factor(
+    unit: str, channel: str, quantity: str, arm_length: float | None, source: str, cure: str
+) -> float | None:
+    """What brings samples to strain, or for a length channel to metres.
+
+    A differential length dL is the strain dL / L, for arms of length L. A unit that cannot be
+    converted is refused, but gives None for a cavity or a custom channel, which may hold anything.
+    """
+    factors = {"": 1.0, "strain" if quantity in ("strain", "delta_c") else "m": 1.0}
+    if quantity == "strain" and arm_length:
+        factors["m"] = 1 / arm_length
+    factor, base = read_unit(unit)
     if factor and base in factors:
-        return factor * factors[base], []
-    if config.unit is None and not (known and quantity != "delta_c"):
-        return 1.0, [f"samples in {unit!r} are taken as {quantity} unchanged; `unit` scales them"]
-    given = f"{source} the unit {unit!r}" if config.unit is None else f"`unit` is {config.unit!r}"
-    raise UserError(
-        f"{given}, which cannot be converted to {quantity}. Use calibrated data. If the label is "
-        f"wrong, set `unit: {wanted}`; if one factor calibrates the data at all frequencies, give "
-        f"it, as in `unit: 3e-22 {wanted}`."
-    )
+        return factor * factors[base]
+    if _known(channel) and quantity != "delta_c":
+        raise _unconvertible(source, unit, quantity, cure)
+    return None
+
+
+def _unconvertible(source: str, unit: str, quantity: str, cure: str) -> UserError:
+    return UserError(f"{source} {unit!r}, which cannot be converted to {quantity}. {cure}")
 
 
 def converted(file: Contents, channel: str, config: ChannelConfig) -> Contents:
     """The file with its pieces in the channel's own unit."""
+    known = _known(channel)
+    quantity = config.quantity or (known.quantity if known else "strain")
+    site = config.geometry or (known.site if known else None)
+    wanted = "strain" if quantity in ("strain", "delta_c") else "m"
+    cure = (
+        f"Use calibrated data. If the label is wrong, set `unit: {wanted}`; if one factor "
+        f"calibrates the data at all frequencies, give it, as in `unit: 3e-22 {wanted}`."
+    )
     factors, doubts = {}, list(file.doubts)
-    for unit, piece in {piece.unit: piece for piece in file.pieces}.items():
-        source = f"{piece.path} gives {piece.series}"
-        factors[unit], found = unit_factor(unit, source, channel, config)
-        doubts += found
-    pieces = [
-        replace(
-            piece, scale=piece.scale * factors[piece.unit], bias=piece.bias * factors[piece.unit]
+    for label, piece in {piece.unit: piece for piece in file.pieces}.items():
+        unit, source = label, f"{piece.path} gives {piece.series} the unit"
+        if config.unit is not None:
+            unit, source = config.unit, "`unit` is"
+        factor = sample_factor(
+            unit, channel, quantity, site.arm_length if site else None, source, cure
         )
-        for piece in file.pieces
+        if factor is None and config.unit is not None:
+            raise _unconvertible(source, unit, quantity, cure)
+        if factor is None:
+            doubts.append(f"samples in {unit!r} are taken as {quantity}; `unit` scales them")
+        factors[label] = factor or 1.0
+    pieces = [
+        replace(p, scale=p.scale * factors[p.unit], bias=p.bias * factors[p.unit])
+        for p in file.pieces
     ]
     return replace(file, pieces=pieces, doubts=tuple(doubts))
