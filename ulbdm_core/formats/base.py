@@ -17,6 +17,7 @@ from ulbdm_core.errors import UserError
 from ulbdm_core.tables.text import damaged, explained
 
 ADVANCED_ERA = 1_100_000_000  # GPS, between S6 and O1
+GWOSC_4KHZ_FLAT = 1600.0  # Hz, up to which GWOSC's strain at 4096 Hz is flat
 GPS_TIMES = 5e8, 3e9  # from 1995 to 2075
 
 

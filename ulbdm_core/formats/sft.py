@@ -13,7 +13,15 @@ from typing import Any
 from ulbdm_core.arrays import Array
 from ulbdm_core.config.channel import ChannelConfig
 from ulbdm_core.errors import UserError
-from ulbdm_core.formats.base import Contents, Fill, Piece, Spectrum, exact_rate, lal_library
+from ulbdm_core.formats.base import (
+    GWOSC_4KHZ_FLAT,
+    Contents,
+    Fill,
+    Piece,
+    Spectrum,
+    exact_rate,
+    lal_library,
+)
 from ulbdm_core.formats.names import check_detector
 from ulbdm_core.tables.text import damaged
 
@@ -24,7 +32,6 @@ _VERSIONS = tuple(struct.pack(order + "d", version) for order in "<>" for versio
 _HIGH_PASS = re.compile(r"high-pass-freq = (\d+\.?\d*)")
 _HIGH_PASS_MARGIN = 1.5
 _SOURCE = re.compile(r'channel-name = "([^"]*)"')
-_GWOSC_4KHZ_FLAT = 1600.0  # Hz
 
 
 def recognise(path: Path, head: bytes) -> bool:
@@ -94,7 +101,7 @@ def _valid_range(comment: str) -> tuple[float, float]:
     low, high = 0.0, math.inf
     source = _SOURCE.search(comment)
     if source and re.search(r":(LOSC-|GWOSC-|Strain$)", source[1]) and "16KHZ" not in source[1]:
-        high = _GWOSC_4KHZ_FLAT
+        high = GWOSC_4KHZ_FLAT
     if high_pass := _HIGH_PASS.search(comment):
         low = _HIGH_PASS_MARGIN * float(high_pass[1])
     return low, high

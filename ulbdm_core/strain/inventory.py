@@ -17,7 +17,7 @@ from ulbdm_core.arrays import Array
 from ulbdm_core.config.channel import ChannelConfig
 from ulbdm_core.errors import UserError
 from ulbdm_core.files import fingerprint, read_json, stamp, write_json
-from ulbdm_core.formats.base import AbsentError, Contents, Piece, Spectrum
+from ulbdm_core.formats.base import GWOSC_4KHZ_FLAT, AbsentError, Contents, Piece, Spectrum
 from ulbdm_core.strain import probes, sft_series
 from ulbdm_core.strain.file_lists import input_files, listed_files
 from ulbdm_core.strain.quality import live_times, stretches
@@ -32,7 +32,7 @@ WORTH_KEEPING = 1.0  # seconds; a quicker inventory is taken afresh each time
 def flat_band(rate: float) -> tuple[float, float]:
     """Where the anti-alias filter of real samples is taken to be flat: as far as that of
     `scipy.signal.decimate`, or at GWOSC's usual rate as far as GWOSC's."""
-    return 0.0, 1600.0 if rate == 4096 else 0.8 * rate / 2
+    return 0.0, GWOSC_4KHZ_FLAT if rate == 4096 else 0.8 * rate / 2
 
 
 @dataclass(frozen=True)

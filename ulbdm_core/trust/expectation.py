@@ -6,6 +6,7 @@ import numpy as np
 
 from ulbdm_core.arrays import Array
 from ulbdm_core.errors import UserError
+from ulbdm_core.formats.base import ADVANCED_ERA
 from ulbdm_core.physics.detectors import SITES, Detector
 from ulbdm_core.strain.inventory import Inventory
 from ulbdm_core.tables.curves import NoiseCurve
@@ -16,7 +17,7 @@ from ulbdm_core.trust.spectrum import Spectrum
 # Rows of detectors, GPS times and the Hz over which their strain was not calibrated. From GWOSC's
 # technical details of each run, and for Virgo from arXiv:2107.03294. Initial LIGO is trusted only
 # above its seismic wall.
-_ALWAYS, _BEFORE_O1 = (-np.inf, np.inf), (-np.inf, 1.1e9)
+_ALWAYS, _BEFORE_O1 = (-np.inf, np.inf), (-np.inf, ADVANCED_ERA)
 _O3, _O3B = (1238166018, 1269363618), (1256655618, 1269363618)
 _UNCALIBRATED = (
     ("H1 L1", _ALWAYS, ((0, 10), (5000, np.inf))),
