@@ -18,6 +18,7 @@ from benchmarks import (
     projection,
     rehearsal,
     workers,
+    workflow,
 )
 from ulbdm_core.compute.pool import use_one_thread
 
@@ -28,6 +29,7 @@ CASES = {
     "opens": opens.run,
     "frames": frames.run,
     "end_to_end": end_to_end.run,
+    "workflow": workflow.run,
     "workers": workers.run,
     "gather": lambda folder: gather.run(),
     "dry_run": lambda folder: dry_run.measure(),

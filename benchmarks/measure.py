@@ -4,7 +4,7 @@ import multiprocessing
 import resource
 import subprocess
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -44,10 +44,10 @@ def in_fresh_process(function: Callable[..., Any], *arguments: Any) -> Usage:
         return pool.submit(_timed, function, arguments).result()
 
 
-def command(words: Sequence[str | Path], folder: Path) -> tuple[float, float]:
+def command(words: Sequence[str | Path], folder: Path, env: Mapping[str, str] | None = None) -> tuple[float, float]:
     """The CPU and wall seconds of a command with all its children."""
     before, wall = resource.getrusage(resource.RUSAGE_CHILDREN), time.perf_counter()
-    done = subprocess.run(words, cwd=folder, capture_output=True, text=True, check=False)
+    done = subprocess.run(words, cwd=folder, env=env, capture_output=True, text=True, check=False)
     if done.returncode:
         raise RuntimeError(done.stdout + done.stderr)
     after = resource.getrusage(resource.RUSAGE_CHILDREN)

@@ -5,18 +5,21 @@ stays out of the band, and the fade is known exactly, so the statistic accounts 
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import lru_cache
+from itertools import pairwise
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import fft
 
 from ulbdm_core.arrays import Array
 from ulbdm_core.errors import UserError
 from ulbdm_core.physics.ramp import ramp
 from ulbdm_core.store.layout import HOP, LENGTH, Layout
-from ulbdm_core.store.long_fft import long_fft, long_rfft
+from ulbdm_core.store.long_fft import long_rfft
 from ulbdm_core.strain.blocks import Block, without_frozen
 from ulbdm_core.strain.inventory import Inventory
 from ulbdm_core.trust.spectrum import Spectrum, average, probe
@@ -27,6 +30,7 @@ VERSION = 1
 
 _FEWEST_TAPER_SAMPLES = 8  # data too slow to resolve the taper are narrow-band, and need none
 _WINDOW_LEVELS = 8
+_BATCH = 2**18  # samples: shorter segments are read and transformed together
 _PROBED = 16  # segments of a chunk, or up to twice as many, that go into its spectrum
 
 
@@ -88,31 +92,41 @@ def _apply(operation: np.ufunc, buffer: Array, values: Array, first: int) -> Non
 
 
 def _transform(
-    buffer: Array, offset: Fraction, start: Fraction, channel: Inventory, layout: Layout
+    series: Array, offset: Fraction, batch: Sequence[int], channel: Inventory, layout: Layout
 ) -> Array:
-    """The stored bins of a segment whose sample i is at `start` + (i + offset) / rate."""
-    count, kept = len(buffer), layout.stored_bins(channel)
+    """The stored bins of a `batch` of segments. Sample i is (i + offset) / rate after its start."""
+    count, kept = int(layout.duration * channel.sample_rate), layout.stored_bins(channel)
     fade = _rising(count // LENGTH, float(offset))
-    buffer[: len(fade)] *= fade
-    buffer[HOP * len(fade) :] *= 1 - fade
+    rows = series[None]
+    if len(batch) > 1:
+        rows = sliding_window_view(series, count)[:: HOP * len(fade)].copy()
+    rows[:, : len(fade)] *= fade
+    rows[:, HOP * len(fade) :] *= 1 - fade
     if channel.center_frequency is None:
         centre = 0
-        bins = long_rfft(buffer, kept)
+        bins = np.array([long_rfft(row, kept) for row in rows])
         bins *= float(2 / channel.sample_rate)
     else:
         # GPS time times frequency has no digits left in a float, so the phase is kept exact.
         frequency = Fraction(str(channel.center_frequency))
-        phase = float(frequency * (start - Fraction(str(channel.reference_time))) % 1)
+        first = frequency * (layout.start(int(batch[0])) - Fraction(str(channel.reference_time)))
+        phases = float(first % 1) + float(frequency * layout.hop % 1) * np.arange(len(batch))
         centre = round(frequency * layout.duration)
-        rest = float(frequency * layout.duration - centre) / count
-        turns = phase + rest * (np.arange(count) + float(offset)) if rest else phase
-        buffer *= np.exp(2j * np.pi * turns)
-        bins = long_fft(buffer)[(np.arange(kept.start, kept.stop) - centre) % count]
-        bins /= float(channel.sample_rate)
+        if rest := float(frequency * layout.duration - centre) / count:
+            rows *= np.exp(2j * np.pi * rest * (np.arange(count) + float(offset)))
+        bins = fft.fft(rows, overwrite_x=True).take(np.arange(kept.start, kept.stop) - centre, axis=1, mode="wrap")
+        bins *= np.exp(2j * np.pi * phases)[:, None] / float(channel.sample_rate)
     if offset:
         index = np.arange(kept.start - centre, kept.stop - centre)
         bins *= np.exp(-2j * np.pi * float(offset) / count * index)
     return np.asarray(bins)
+
+
+def _batches(segments: Sequence[int], size: int) -> Iterator[slice]:
+    """Of consecutive segments, at most `size` in each."""
+    edges = [0, *(np.flatnonzero(np.diff(segments) != 1) + 1), len(segments)]
+    for first, stop in pairwise(edges):
+        yield from (slice(at, min(at + size, stop)) for at in range(first, stop, size))
 
 
 def _own(blocks: list[Block], start: Fraction, end: Fraction, rate: Fraction) -> list[Block]:
@@ -134,37 +148,40 @@ def condition(
     bins = np.zeros((len(segments), len(layout.stored_bins(channel))), np.complex64)
     steps, next_steps, too_short = [np.empty((0, 4))], [np.empty((0, 4))], 0.0
     probed, spectra = set(segments[:: max(1, len(segments) // _PROBED)]), []
-    for row, segment in zip(bins, segments, strict=True):
-        start = layout.start(int(segment))
+    for rows in _batches(segments, max(1, _BATCH // count)):
+        batch = [int(segment) for segment in segments[rows]]
+        start, own = layout.start(batch[0]), len(batch) * layout.hop
         # Files need not share one grid of sample times; each grid is transformed on its own.
         buffers: dict[Fraction, Array] = {}
-        found = read(*layout.reach([int(segment)], rate))
+        found = read(*layout.reach(batch, rate))
         blocks = [part for whole in found for part in without_frozen(whole, rate)]
-        if segment in probed:
-            spectra.append(probe(_own(blocks, start, start + layout.hop, rate), channel))
+        for begin in map(layout.start, sorted(probed.intersection(batch))):
+            spectra.append(probe(_own(blocks, begin, begin + layout.hop, rate), channel))
         for block in blocks:
             position = (block.start - start) * rate
             first, length = math.floor(position), len(block.samples)
             long_enough = length >= 2 * len(fade)
             used = _taper_steps(block, fade) if long_enough else np.array([[0.0, length, 0, 0]])
             used[:, :2] = (used[:, :2] + float(position)) / float(rate)
-            owned = _within(used, 0, float(layout.hop))
+            owned = _within(used, 0, float(own))
             if not long_enough:
                 too_short += np.sum(owned[:, 1] - owned[:, 0])
                 continue
             shift = float(start - layout.epoch) * np.array([1, 1, 0, 0])
             steps.append(owned + shift)
-            if segment == segments[-1]:
-                next_steps.append(_within(used, float(layout.hop), float(layout.duration)) + shift)
+            if batch[-1] == segments[-1]:
+                next_steps.append(_within(used, float(own), float(own + layout.overlap)) + shift)
             if position - first not in buffers:
-                buffers[position - first] = np.zeros(count, block.samples.dtype)
+                buffers[position - first] = np.zeros(int((own + layout.overlap) * rate), block.samples.dtype)
             buffer = buffers[position - first]
             _apply(np.add, buffer, block.samples, first)
             _apply(np.multiply, buffer, fade, first)
             _apply(np.multiply, buffer, fade[::-1], first + length - len(fade))
         for offset, buffer in buffers.items():
-            row += _transform(buffer, offset, start, channel, layout)
-        if not np.isfinite(row.sum()) or 0 < np.abs(row.view(np.float32)).max() < 1e-36:
+            bins[rows] += _transform(buffer, offset, batch, channel, layout)
+        parts = bins[rows].view(np.float32)
+        peaks = np.maximum(parts.max(axis=1), -parts.min(axis=1))
+        if np.any(~np.isfinite(peaks) | (peaks > 0) & (peaks < 1e-36)):
             raise UserError(
                 f"The samples of channels.{channel.channel} near GPS {float(start):.0f} are too "
                 "large or too small for single precision. Check their unit."
