@@ -12,6 +12,7 @@ from benchmarks import (
     end_to_end,
     frames,
     gather,
+    lines,
     long_rehearsal,
     long_runs,
     opens,
@@ -25,6 +26,7 @@ from ulbdm_core.compute.pool import use_one_thread
 CASES = {
     "dense": lambda folder: dense.run(),
     "band": band.run,
+    "lines": lines.run,
     "long_runs": lambda folder: long_runs.run(),
     "opens": opens.run,
     "frames": frames.run,

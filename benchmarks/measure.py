@@ -44,7 +44,9 @@ def in_fresh_process(function: Callable[..., Any], *arguments: Any) -> Usage:
         return pool.submit(_timed, function, arguments).result()
 
 
-def command(words: Sequence[str | Path], folder: Path, env: Mapping[str, str] | None = None) -> tuple[float, float]:
+def command(
+    words: Sequence[str | Path], folder: Path, env: Mapping[str, str] | None = None
+) -> tuple[float, float]:
     """The CPU and wall seconds of a command with all its children."""
     before, wall = resource.getrusage(resource.RUSAGE_CHILDREN), time.perf_counter()
     done = subprocess.run(words, cwd=folder, env=env, capture_output=True, text=True, check=False)

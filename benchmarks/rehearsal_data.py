@@ -19,7 +19,7 @@ from ulbdm_core.simulate.noise import Series, drifting_level, instrumental_line
 from ulbdm_core.simulate.waves import plane_waves
 from ulbdm_core.tables.intervals import Intervals, intersect, read_segments
 
-MODEL, ASD, LINES_PER_HZ = "dark_photon_bl", 1e-23, 10
+MODEL, ASD = "dark_photon_bl", 1e-23
 _ROW = 32  # seconds over which an envelope is a straight line at most
 _ROWS = 512  # made at once
 _Tone = tuple[float, Series]  # Hz, and the envelope at seconds from the start
@@ -36,6 +36,7 @@ class Rehearsal:
     days: float
     low: int
     width: int
+    lines_per_hz: int = 10
     seed: int = 0
 
     @property
@@ -63,7 +64,7 @@ class Rehearsal:
         """A third are at either site alone, and a third at both. Of every ten, two wander and one
         is on half the time. Their power over that of a Fourier bin of the whole run has a long
         tail from 2,000 upwards. None lies on a signal."""
-        rng, count = np.random.default_rng([self.seed, 1]), LINES_PER_HZ * self.width
+        rng, count = np.random.default_rng([self.seed, 1]), self.lines_per_hz * self.width
         hertz = self.low + self.width * rng.random(2 * count)
         apart = np.abs(hertz[:, None] - np.array(self.signals)[:, 0]).min(axis=1)
         hertz = hertz[apart > 1e-5 * self.low][:count]
@@ -104,7 +105,8 @@ class Rehearsal:
                 noise = rng.standard_normal(shape, np.float32).view(np.complex64)
                 noise *= level(edges[:-1]).astype(np.float32)[:, None]
                 where = rng.integers(noise.size, size=rng.poisson(np.ptp(edges) / 60))
-                noise.flat[where] += (7 * (1 - rng.random(len(where))) ** -0.8).clip(None, 1e4)
+                sizes = (7 * (1 - rng.random(len(where))) ** -0.8).clip(None, 1e4)
+                noise.flat[where] += sizes * np.exp(2j * np.pi * rng.random(len(where)))
                 envelopes = np.column_stack([envelope(edges) / sigma for _, envelope in tones])
                 turns = np.exp(2j * np.pi * np.outer(edges[:-1], offsets))
                 slopes = turns[:, sloped] * np.diff(envelopes[:, sloped], axis=0)
@@ -117,7 +119,10 @@ class Rehearsal:
     def channel(self, folder: Path, name: str) -> dict[str, Any]:
         """A site's keys. Its samples are written unless they are there; gaps take no room."""
         rate, centre = 2 ** math.ceil(math.log2(self.width + 2)), self.low + self.width / 2
-        path = folder / f"{name}_{self.span}s_{self.low}+{self.width}Hz_{self.seed}.hdf5"
+        path = (
+            folder
+            / f"{name}_{self.span}s_{self.low}+{self.width}Hz_{self.lines_per_hz}_{self.seed}.hdf5"
+        )
         np.savetxt(segments := path.with_suffix(".txt"), self.live(name), "%d")
         if not path.exists():
             with atomic(path) as temporary, h5py.File(temporary, "w") as file:

@@ -143,10 +143,18 @@ class Run:
             "threshold": np.full(len(snr), self.threshold, np.float32),
         }
 
-    def context(self, rivals=(), known_lines=None, max_follow_ups=20):
+    def powers(self, low, high):
+        at = self.frequency + np.fft.fftfreq(len(self.seconds), self.step)
+        spectra = np.fft.fft(self.z * self.weights + self.noise)[:, (at >= low) & (at < high)]
+        return abs(spectra) ** 2 / self.weights.sum(axis=1)[:, None]
+
+    def context(self, rivals=(), known_lines=None, max_follow_ups=20, screened=False):
+        """Unless it is `screened`, even a plain tone gets the likelihood."""
         band = (self.frequency - 0.5 / self.step, self.frequency + 0.5 / self.step)
+        lines = known_lines or {}
+        powers = self.powers if screened else lambda low, high: None
         return Context(
-            self.signal, rivals, self.cut, self.span, known_lines or {}, max_follow_ups, band
+            self.signal, rivals, self.cut, self.span, lines, max_follow_ups, band, powers
         )
 
     def candidates(self, **settings):

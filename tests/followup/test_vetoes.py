@@ -51,6 +51,24 @@ def test_an_artefact_is_vetoed_for_what_it_is(names, plant, reason):
     assert not survivors(rows)
 
 
+@pytest.mark.parametrize("snr", [12, 100, 1e5])
+def test_a_plain_tone_is_dismissed_without_the_likelihood(snr):
+    run = run_of(span=300 * TAU, duty_cycle=0.7)
+    run.add_line(snr)
+    row = loudest(run.candidates(screened=True))
+    assert "far narrower" in row["reason"] and not row["followed_up"]
+
+
+@pytest.mark.parametrize("duty", [1, 0.5, 0.1])
+@pytest.mark.parametrize("coherence_times", [2, 30, 300])
+def test_no_signal_is_too_narrow(coherence_times, duty):
+    for seed in range(8):
+        run = run_of("axion", ("H1",), coherence_times * TAU, seed=seed, duty_cycle=duty, stretch=TAU / 20)
+        run.add_signal(log_uniform(run.rng, 30, 1e5))
+        rows = run.candidates(screened=True, max_follow_ups=0)
+        assert rows and not any("far narrower" in row["reason"] for row in rows)
+
+
 def test_a_signal_that_ends_early_does_not_persist():
     run = run_of(span=100 * TAU)
     run.add_signal(200)

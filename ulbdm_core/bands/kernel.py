@@ -171,6 +171,7 @@ class _Statistics:
             signal=_only(signal, kept),
             rivals=tuple(_only(other, kept) for other in search.signals if other is not signal),
             cut=partial(self.eras.cut, kept),
+            powers=partial(self.eras.powers, kept),
             span=search.design.run.span,
             known_lines={channels[index][0]: channels[index][1].lines for index in kept},
             max_follow_ups=search.settings.max_follow_ups,

@@ -11,7 +11,15 @@ from ulbdm_core.followup.evidence import Evidence, gather_evidence
 from ulbdm_core.followup.figures import Parts, panel, split_snr
 from ulbdm_core.followup.joining import Row
 from ulbdm_core.followup.leakage import leakage_of
-from ulbdm_core.followup.vetoes import SCREENS, VETOES, Peak, can_tell, evidence_for_signal, margin
+from ulbdm_core.followup.vetoes import (
+    SCREENS,
+    TOO_NARROW,
+    VETOES,
+    Peak,
+    can_tell,
+    evidence_for_signal,
+    margin,
+)
 from ulbdm_core.physics.units import PLANCK
 
 _DECISIVE = 5.0  # in ln L
@@ -137,8 +145,8 @@ def follow_up(
         reasons = [reason for screen in SCREENS if (reason := screen(peak, context))]
         screened.append((row, reasons, cluster))
 
-    # Clusters that are still unexplained come first; side peaks have nothing of their own to show.
-    waiting = [one for one in screened if one[2].source is None]
+    # Unexplained clusters come first. Side peaks and plain tones have no more to show.
+    waiting = [one for one in screened if one[2].source is None and TOO_NARROW not in one[1]]
     waiting = [one for one in waiting if wanted is None or wanted[one[2].peak]]
     waiting.sort(key=lambda one: bool(one[1]))
     for row, reasons, cluster in waiting[: context.max_follow_ups]:

@@ -19,6 +19,7 @@ class Context:
 
     `cut(frequency, step)` gives a cutout at about that step, within `band`, the range in Hz that
     the sub-band's data cover. `span` is the run's, in seconds. `known_lines` is keyed by channel.
+    `powers(low, high)` gives each channel's periodogram over its noise, if there is a single one.
     """
 
     signal: Signal
@@ -28,6 +29,7 @@ class Context:
     known_lines: dict[str, list[KnownLine]]
     max_follow_ups: int
     band: tuple[float, float]
+    powers: Callable[[float, float], Array | None]
 
     @cached_property
     def line(self) -> Line:

@@ -1,6 +1,6 @@
 """The vetoes, which are ours (docs/candidates.md). To add one, write a function and list it.
 
-`SCREENS` need only the SNR of each mass, and return their reason or None; every cluster faces them.
+`SCREENS` need no likelihood, and return their reason or None; every cluster faces them.
 `VETOES` look at the data around a candidate, and each key is the column for that veto's figure.
 Most set an artefact's likelihood against the best configured model's. If the data hold a signal,
 the chance that a fairly priced rival wins by ln L = x is at most exp(-x), whatever the number of
@@ -28,6 +28,8 @@ _TOLERANCE = 0.05  # in ln L for each excited mode: what wrong gains or a wrong 
 _SECOND_LINE = 2.0  # the price in ln L of another channel's frequency and strength
 _FEW_AMPLITUDES = 4.0  # independent ones: with fewer, a signal is itself a steady tone
 _SHARE_CHANCE = 3e-3
+_SPIKE = 25.0
+TOO_NARROW = "far narrower than a signal can be"
 
 
 @dataclass(frozen=True)
@@ -56,7 +58,24 @@ def _too_wide(peak: Peak, context: Context) -> str | None:
     return "far wider than a signal can be" if peak.width > peak.widest else None
 
 
-SCREENS: tuple[Callable[[Peak, Context], str | None], ...] = (_known_line, _side_peak, _too_wide)
+def _too_narrow(peak: Peak, context: Context) -> str | None:
+    """Whether most of the power above the noise lies in bins that no signal could fill.
+
+    A signal's power in a Fourier bin is exponential, with a mean of at most `highest`. Gaps, the
+    Earth's turning and its orbit only spread it more. So the chance of such a bin is exp(-_SPIKE).
+    """
+    centre, extent = context.line.centre(peak.frequency), context.line.extent(peak.frequency)
+    if (
+        power := context.powers(centre - extent / 2, centre + extent / 2)
+    ) is None or not power.size:
+        return None
+    excess = np.maximum(np.sum(power - 1, axis=1, keepdims=True), 0)
+    width = power.shape[1] * context.line.narrowest(peak.frequency) / extent  # in bins
+    highest = 1 + excess / max(width, 1)
+    return TOO_NARROW if power[power > _SPIKE * highest].sum() > excess.sum() / 2 else None
+
+
+SCREENS = _known_line, _side_peak, _too_wide, _too_narrow
 
 
 @dataclass(frozen=True)

@@ -33,4 +33,7 @@ def read_into(dataset: h5py.Dataset, first: int, out: Array) -> None:
             return
         except (deflate.DeflateError, OSError, RuntimeError, ValueError):
             pass  # HDF5 reads a chunk that is unwritten or unpacked, and names any damage
-    dataset.read_direct(out, np.s_[first:stop])
+    if dataset.dtype == out.dtype:
+        dataset.read_direct(out, np.s_[first:stop])
+    else:
+        out[:] = dataset[first:stop]  # HDF5 is slow to convert

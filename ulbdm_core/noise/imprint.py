@@ -11,6 +11,7 @@ from ulbdm_core.arrays import Array
 from ulbdm_core.noise.coarse import Coarse
 
 _LAGS = 32  # samples, beyond which faded noise is not correlated
+_CACHED = 2**14  # samples
 _POINTS = 1024  # across the sub-band's sample rate
 
 
@@ -32,11 +33,13 @@ def gate_imprint(coarse: Coarse, weights: Array, gated: Array, gates: Array) -> 
     if not len(gated):
         return 1.0
     grid, holes = coarse.grid, (1 - gates) * np.sqrt(weights[gated], dtype=float)
-    products = np.zeros(_POINTS // 2 + 1)
-    for apart in range(min(_LAGS, len(gated))):
-        count = len(gated) - apart
-        lags = np.minimum(gated[apart:] - gated[:count], _LAGS)
-        products[:_LAGS] += np.bincount(lags, holes[apart:] * holes[:count], _LAGS + 1)[:_LAGS]
+    # The gates side by side, with the stretches between them shortened to `_LAGS`.
+    places = np.cumsum(np.diff(gated, prepend=gated[0]).clip(None, _LAGS))
+    packed, products = np.zeros(places[-1] + 1 + _LAGS), np.zeros(_POINTS // 2 + 1)
+    packed[places] = holes
+    for first in range(0, places[-1] + 1, _CACHED):
+        part = packed[first : first + _CACHED + _LAGS - 1]
+        products[:_LAGS] += np.correlate(part, part[: len(part) - _LAGS + 1])
     points = grid.origin + np.arange(_POINTS) / (_POINTS * grid.step)
     passed = coarse.fade.gain(points).astype(float) ** 2
     spread = fft.irfft(fft.rfft(passed) * products) * coarse.fade.undo(points) ** 2

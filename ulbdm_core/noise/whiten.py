@@ -6,6 +6,7 @@ a little sensitivity but bias nothing.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -20,6 +21,7 @@ from ulbdm_core.store.long_fft import long_fft, long_ifft
 from ulbdm_core.store.narrowband import Narrowband
 from ulbdm_core.tables.curves import NoiseCurve
 
+_STRIDE = 16
 _LINE_SHARE = 0.01  # of the noise power: more than this in lines would steer weights and gates
 
 
@@ -49,6 +51,22 @@ class Whitened:
     flank: float
     gated_seconds: float
     quiet_spell: bool
+
+    @cached_property
+    def weight_totals(self) -> Array:
+        """The sum of the weights before every `_STRIDE` samples, and last of all."""
+        sums = np.add.reduceat(self.weights, np.arange(0, len(self.weights), _STRIDE))
+        return np.append(0, np.cumsum(sums, dtype=float))
+
+    def weight_between(self, edges: Array) -> Array:
+        """The sum of the weights between each two `edges`, which count samples."""
+        position = np.clip(edges + 0.5, 0, len(self.weights))
+        block = (position // _STRIDE).astype(int)
+        totals, within = self.weight_totals[block], (position - block * _STRIDE).astype(np.float32)
+        offsets = np.arange(_STRIDE)
+        shares = np.clip(within[:, None] - offsets.astype(np.float32), 0, 1)
+        weights = self.weights.take(block[:, None] * _STRIDE + offsets, mode="clip")
+        return np.asarray(np.maximum(np.diff(totals + np.einsum("ij,ij->i", weights, shares)), 0))
 
 
 def _ceiling(power: Array, shape: Shape, coarse: Coarse) -> tuple[Array, Array]:

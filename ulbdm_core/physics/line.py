@@ -49,6 +49,14 @@ class Line:
         """The middle of that width, in Hz."""
         return frequency * (1 + (self.low + self.high) / 2)
 
+    def narrowest(self, frequency: float) -> float:
+        """The line's power over its highest density, in Hz, is at least this in any season.
+
+        A Fourier transform never exceeds the integral of the modulus, here of the correlation.
+        """
+        cycles = 2 * self.lags[1] * np.sqrt(self.power).sum(axis=1).max()
+        return frequency / float(cycles) if np.isfinite(self.reach) else 0.0
+
 
 def speed_range(part: Part) -> tuple[float, float, float]:
     """The speeds in km/s between which lie all but 1e-3 of a component's density and 2 % of the

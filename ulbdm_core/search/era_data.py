@@ -99,6 +99,10 @@ class EraData:
         ]
         return replace(eras[0][0], run_scales=self.run_scales, channels=channels)
 
+    def powers(self, channels: Sequence[int], low: float, high: float) -> Array | None:
+        """`SubBandData.powers`, if the run has one long FFT."""
+        return self._part(channels).powers(low, high) if len(self.eras) == 1 else None
+
     def cut(self, channels: Sequence[int], frequency: float, step: float) -> Cutout:
         """`SubBandData.cut` over the whole run. Of each era, only a narrow band is read."""
         if len(self.eras) == 1:

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 from scipy import fft
 
-from ulbdm_core.arrays import Array
+from ulbdm_core.arrays import Array, phasors
 from ulbdm_core.noise.whiten import Whitened
 from ulbdm_core.physics.detectors import SIDEREAL_DAY, sidereal_angle
 from ulbdm_core.physics.signal import Signal
@@ -16,9 +16,9 @@ from ulbdm_core.search.subbands import RunScales, SubBand
 from ulbdm_core.statistic.block_spectra import Spectra
 from ulbdm_core.statistic.traces import Exposure
 from ulbdm_core.store.grid import Grid
+from ulbdm_core.store.long_fft import long_ifft
 
 _CUT_OVERSAMPLING = 16
-_STRIDE = 16
 
 
 def exposure_step(run_scales: RunScales, frequency: float) -> float:
@@ -109,22 +109,16 @@ class SubBandData:
         variance = float(np.median(self.noise_variance(shares, np.linspace(low, high, 33))))
         return 1 / variance if variance else math.inf
 
-    @cached_property
-    def _weight_totals(self) -> list[Array]:
-        """Each channel's sum of weights before every `_STRIDE` samples."""
-        starts = np.arange(0, self.grid.count, _STRIDE)
-        sums = (np.add.reduceat(channel.weights, starts) for channel in self.channels)
-        return [np.append(0, np.cumsum(values, dtype=float)) for values in sums]
-
     def weighted_seconds(self, channel: int, edges: Array) -> Array:
         """A channel's weight between each two of the times `edges`."""
-        position = np.clip(edges / self.grid.step + 0.5, 0, self.grid.count)
-        block = (position // _STRIDE).astype(int)
-        totals, weights = self._weight_totals[channel][block], self.channels[channel].weights
-        for index in range(_STRIDE):
-            sample = block * _STRIDE + index
-            totals += weights.take(sample, mode="clip") * np.clip(position - sample, 0, 1)
-        return np.maximum(np.diff(totals), 0) * self.grid.step
+        return self.channels[channel].weight_between(edges / self.grid.step) * self.grid.step
+
+    def powers(self, low: float, high: float) -> Array:
+        """Each channel's power over its noise, in the long FFT's bins from `low` to `high` Hz."""
+        ends = np.clip([low, high], *self.band) - self.spectra.origin
+        bins = slice(*np.rint(ends * self.spectra.period).astype(int))
+        noise = [channel.weight_totals[-1] * self.grid.step for channel in self.channels]
+        return np.abs([c.spectra[2][bins] for c in self.channels]) ** 2 / np.array(noise)[:, None]
 
     def cut(self, frequency: float, step: float) -> Cutout:
         """The data around `frequency`, in bins of about `step` seconds."""
@@ -148,17 +142,18 @@ class SubBandData:
         held = np.flatnonzero(np.diff(edges))
         edges = edges[held[0] : held[-1] + 2].astype(int)
         # The long FFT has its phase from the epoch, and the cutout from its own first bin.
-        seconds = start - self.epoch + step / 2
+        delay = start - self.epoch + step / 2
         missing = spectra.origin + centre / period - frequency
-        phases = np.exp(2j * np.pi * (frequency * seconds % 1 + missing * (seconds + step * held)))
+        phases = np.exp(2j * np.pi * (frequency * delay % 1 + missing * (delay + step * held)))
         data, weights = (np.zeros((len(self.channels), count), kind) for kind in (complex, float))
         for index, channel in enumerate(self.channels):
             low, high = (round((edge - spectra.origin) * period) for edge in channel.band)
             offsets = np.arange(max(low - centre, -size // 2), min(high - centre, size // 2))
-            narrow = np.zeros(size, complex)
-            turns = offsets * (first + fine / 2) / period
-            narrow[offsets] = channel.spectra[2][centre + offsets] * np.exp(2j * np.pi * turns)
-            sums = np.add.reduceat(fft.ifft(narrow, overwrite_x=True)[: edges[-1]], edges[:-1])
+            narrow = np.zeros(size, np.complex64)
+            turns = (offsets * ((first + fine / 2) / period) % 1).astype(np.float32)
+            narrow[offsets] = channel.spectra[2][centre + offsets] * phasors(turns)
+            series = long_ifft(narrow)[: edges[-1]]
+            sums = np.add.reduceat(series, edges[:-1]).astype(complex)
             psd = np.interp(frequency, channel.frequencies, channel.psd)
             scale = channel.gain / math.sqrt(2 * psd)
             data[index, held] = sums * scale * phases

@@ -19,7 +19,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
-from ulbdm_core.arrays import Array
+from ulbdm_core.arrays import Array, phasors
 from ulbdm_core.physics.line import Line, line_of
 from ulbdm_core.physics.signal import Signal
 from ulbdm_core.statistic.block_spectra import BlockSpectra, Input, Slice, Spectra
@@ -103,13 +103,6 @@ class _Powers:
             yield power[:, : len(bins)]
 
 
-def _phasors(turns: Array) -> Array:
-    angle = 2 * np.pi * turns
-    found = np.empty(angle.shape, np.result_type(angle, np.complex64))
-    found.real, found.imag = np.cos(angle), np.sin(angle)
-    return found
-
-
 class _Correlator:
     """For powers (k, range, bins): Re sum over k and lag l of kernel * FFT * exp(2 pi i x l / bins)
     at x = offsets[range] + j * step, j < count. The `kind` of real number sets the precision."""
@@ -118,19 +111,19 @@ class _Correlator:
         self, kernel: Array, bins: int, offset: float, step: float, count: int, kind: type
     ) -> None:
         lags, both = kernel.shape[1], np.result_type(kind, np.complex64)
-        chirp = _phasors(step / (2 * bins) * np.arange(max(lags, count)) ** 2)
+        chirp = phasors(step / (2 * bins) * np.arange(max(lags, count)) ** 2)
         response = np.zeros(fft.next_fast_len(lags + count - 1), both)
         response[:count], response[len(response) - lags + 1 :] = chirp[:count], chirp[1:lags][::-1]
         self.response, self.chirp = fft.fft(response.conj()), chirp[:count].astype(both)
         self.slope: Array = (np.arange(lags) / bins).astype(kind)
         self.offset, self.kind = offset, kind
-        turns = chirp[:lags] * _phasors(offset / bins * np.arange(lags))
+        turns = chirp[:lags] * phasors(offset / bins * np.arange(lags))
         self.kernel = (kernel * turns).astype(both)[:, None]
 
     def __call__(self, powers: Array, offsets: Array) -> Array:
         lagged = fft.rfft(np.asarray(powers, self.kind))[..., : len(self.slope)]
         lagged = np.multiply(lagged, self.kernel, out=lagged).sum(axis=0)
-        lagged *= _phasors((offsets[:, None] - self.offset).astype(self.kind) * self.slope)
+        lagged *= phasors((offsets[:, None] - self.offset).astype(self.kind) * self.slope)
         spread = fft.fft(lagged, len(self.response))
         spread *= self.response
         return (fft.ifft(spread, overwrite_x=True)[:, : len(self.chirp)] * self.chirp).real

@@ -114,7 +114,9 @@ def _transform(
         centre = round(frequency * layout.duration)
         if rest := float(frequency * layout.duration - centre) / count:
             rows *= np.exp(2j * np.pi * rest * (np.arange(count) + float(offset)))
-        bins = fft.fft(rows, overwrite_x=True).take(np.arange(kept.start, kept.stop) - centre, axis=1, mode="wrap")
+        bins = fft.fft(rows, overwrite_x=True).take(
+            np.arange(kept.start, kept.stop) - centre, axis=1, mode="wrap"
+        )
         bins *= np.exp(2j * np.pi * phases)[:, None] / float(channel.sample_rate)
     if offset:
         index = np.arange(kept.start - centre, kept.stop - centre)
@@ -172,7 +174,9 @@ def condition(
             if batch[-1] == segments[-1]:
                 next_steps.append(_within(used, float(own), float(own + layout.overlap)) + shift)
             if position - first not in buffers:
-                buffers[position - first] = np.zeros(int((own + layout.overlap) * rate), block.samples.dtype)
+                buffers[position - first] = np.zeros(
+                    int((own + layout.overlap) * rate), block.samples.dtype
+                )
             buffer = buffers[position - first]
             _apply(np.add, buffer, block.samples, first)
             _apply(np.multiply, buffer, fade, first)
