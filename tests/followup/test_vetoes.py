@@ -63,7 +63,9 @@ def test_a_plain_tone_is_dismissed_without_the_likelihood(snr):
 @pytest.mark.parametrize("coherence_times", [2, 30, 300])
 def test_no_signal_is_too_narrow(coherence_times, duty):
     for seed in range(8):
-        run = run_of("axion", ("H1",), coherence_times * TAU, seed=seed, duty_cycle=duty, stretch=TAU / 20)
+        run = run_of(
+            "axion", ("H1",), coherence_times * TAU, seed=seed, duty_cycle=duty, stretch=TAU / 20
+        )
         run.add_signal(log_uniform(run.rng, 30, 1e5))
         rows = run.candidates(screened=True, max_follow_ups=0)
         assert rows and not any("far narrower" in row["reason"] for row in rows)

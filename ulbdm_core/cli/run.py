@@ -1,6 +1,8 @@
 """`ulbdm run` hands over to Snakemake, in this process."""
 
 import argparse
+import atexit
+import gc
 import io
 import os
 import sys
@@ -39,6 +41,7 @@ def run(arguments: argparse.Namespace) -> None:
     from ulbdm_core.progress.lock import unlock
     from ulbdm_core.workflow.controller import CONFIG_FILE, QUIET
 
+    atexit.register(gc.freeze)  # as in a job
     read_document(arguments.file)
     options = ["partial"] if arguments.partial else []
     options += [f"--snakefile={shipped('Snakefile')}"]

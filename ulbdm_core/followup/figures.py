@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import fft
+import scipy
 
 from ulbdm_core.arrays import Array
 from ulbdm_core.followup.covariance import autocorrelation
@@ -91,14 +91,14 @@ def _spectrum(evidence: Evidence, coupling: float | None) -> dict[str, Any]:
     if coupling is None:
         frequency += evidence.fit.shift[0]
         coupling = math.sqrt(evidence.fit.strength[0] * evidence.modes.scale)
-    size = fft.next_fast_len(2 * len(cutout.times))
-    offsets = fft.fftshift(fft.fftfreq(size, cutout.step))
+    size = scipy.fft.next_fast_len(2 * len(cutout.times))
+    offsets = scipy.fft.fftshift(scipy.fft.fftfreq(size, cutout.step))
     near = np.flatnonzero(np.abs(offsets) <= 1 / evidence.cutout.step)
     width = math.ceil(len(near) / _POINTS)
     shown = near[: len(near) // width * width].reshape(-1, width)
 
     def binned(values: Array) -> Array:
-        return np.asarray(fft.fftshift(values)[shown].mean(axis=1))
+        return np.asarray(scipy.fft.fftshift(values)[shown].mean(axis=1))
 
     reach = 2 + evidence.context.line.reach / frequency / cutout.step
     lags = cutout.step * np.arange(int(min(len(cutout.times), reach)))
@@ -108,9 +108,13 @@ def _spectrum(evidence: Evidence, coupling: float | None) -> dict[str, Any]:
     power, expected = {}, {}
     for name, i in evidence.channels.items():
         weights = cutout.weights[i]
-        pairs = fft.irfft(np.abs(fft.rfft(weights, size)) ** 2, size)[: len(lags)]
-        power[name] = _short(binned(np.abs(fft.fft(cutout.data[i], size)) ** 2) / weights.sum())
-        expected[name] = _short(1 + binned(fft.fft(lagged[i] * pairs, size).real) / weights.sum())
+        pairs = scipy.fft.irfft(np.abs(scipy.fft.rfft(weights, size)) ** 2, size)[: len(lags)]
+        power[name] = _short(
+            binned(np.abs(scipy.fft.fft(cutout.data[i], size)) ** 2) / weights.sum()
+        )
+        expected[name] = _short(
+            1 + binned(scipy.fft.fft(lagged[i] * pairs, size).real) / weights.sum()
+        )
     centres = offsets[shown].mean(axis=1) + cutout.frequency - evidence.frequency
     return {"offset": _short(centres), "power": power, "expected": expected}
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import fft, ndimage
+import scipy
 
 from ulbdm_core.arrays import Array
 from ulbdm_core.followup.context import Context
@@ -41,21 +41,23 @@ def leakage_of(context: Context, peaks: Array) -> Leakage:
     resolution = max(context.line.extent(frequency) / 3, 2 / context.span)
     # Reaching the far peaks costs more than a follow-up, and matters only if gaps are periodic.
     cutout = context.wide_cut(frequency, float(np.ptp(peaks)) if context.max_follow_ups else 0.0)
-    size = fft.next_fast_len(2 * len(cutout.times), real=True)
+    size = scipy.fft.next_fast_len(2 * len(cutout.times), real=True)
     window = (gains / gains.max()) @ np.abs(
-        fft.rfft(cutout.weights / cutout.weights.max(), size)
+        scipy.fft.rfft(cutout.weights / cutout.weights.max(), size)
     ) ** 2
     bins = 2 * round(resolution * size * cutout.step / 2) + 1
-    shares = ndimage.uniform_filter1d(window, bins, mode="mirror")
+    shares = scipy.ndimage.uniform_filter1d(window, bins, mode="mirror")
     offsets, shares = np.arange(len(shares)) / (size * cutout.step), shares / shares[0]
     return Leakage(offsets, shares, float(np.mean((shares * offsets**2)[len(offsets) // 2 :])))
 
 
 def _tracked(data: Array, weights: Array, samples: float) -> Array:
     """The weighted mean of z over a Gaussian of that many samples, which no gap biases."""
-    size = fft.next_fast_len(len(data) + int(6 * samples) + 1)
-    kernel = np.exp(-2 * (np.pi * samples * fft.fftfreq(size)) ** 2)
-    total, weight = fft.ifft(fft.fft(np.array([data, weights]), size) * kernel)[:, : len(data)]
+    size = scipy.fft.next_fast_len(len(data) + int(6 * samples) + 1)
+    kernel = np.exp(-2 * (np.pi * samples * scipy.fft.fftfreq(size)) ** 2)
+    total, weight = scipy.fft.ifft(scipy.fft.fft(np.array([data, weights]), size) * kernel)[
+        :, : len(data)
+    ]
     return np.asarray(total / np.maximum(weight.real, 1e-6 * weights.max()))
 
 

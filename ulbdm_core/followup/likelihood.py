@@ -13,7 +13,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 from ulbdm_core.arrays import Array
 
@@ -41,7 +41,7 @@ class Modes:
     projectors: Array
     data: Array
     lags: Array
-    groups: sparse.csr_array
+    groups: "scipy.sparse.csr_array"
     levels: Array
     counts: Array
 
@@ -66,7 +66,7 @@ def diagonalise(covariances: Array, data: Array, lags: Array) -> Modes:
     live = np.einsum("bki,bi->bk", np.abs(projectors) ** 2, diagonal > 0).ravel()
     values = np.maximum(values / largest, _SMALLEST)
     _, group = np.unique((np.log(values.ravel()) / _LEVEL_STEP).astype(int), return_inverse=True)
-    groups = sparse.csr_array((np.ones(len(group)), (group, np.arange(len(group)))))
+    groups = scipy.sparse.csr_array((np.ones(len(group)), (group, np.arange(len(group)))))
     levels = groups @ values.ravel() / np.bincount(group)
     return Modes(1 / largest, values, projectors, data, lags, groups, levels, groups @ live)
 

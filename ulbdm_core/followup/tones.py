@@ -7,27 +7,28 @@ to the signal. Frequencies are in cycles per sample. Ours (docs/candidates.md, V
 
 import itertools
 import math
+from functools import cache
 
 import numpy as np
-from scipy import fft, linalg, special
+import scipy
 
 from ulbdm_core.arrays import Array
 
 _MOST_TONES = 6  # enough for the five sidereal harmonics of a source in the sky
+_TABLE = 2**14
 _DUTIES = (1.0, 0.5, 0.15, 0.03)
 _STATES = 16  # of the phase, and of its advance per sample
 _MOST_SAMPLES = 3000  # longer series are tracked only after summing samples, which bounds the cost
 _LEVELS = np.array([0.9, 1.3])  # the tone's power, over the mean excess
 _WALKS = ((0.03, 0.05), (0.15, 0.1), (0.5, 0.15), (0.01, 0.7))  # variances per sample, in states
-# ln I_0(x) - x + ln(1 + x) / 2 at even steps of x / (1 + x): within 2e-5, and four times quicker.
-_X = 1 / (1 - (np.arange(2**14) + 0.5) / 2**14) - 1
-_BESSEL = np.log(special.i0e(_X) * np.sqrt(1 + _X)).astype(np.float32)
 
 
 def periodogram(data: Array, weights: Array) -> tuple[Array, Array]:
     """Frequencies, and the power of a tone at each, which is 1 on average in noise."""
-    size = fft.next_fast_len(2 * len(data))
-    return fft.fftfreq(size), np.abs(fft.fft(data / math.sqrt(weights.sum()), size)) ** 2
+    size = scipy.fft.next_fast_len(2 * len(data))
+    return scipy.fft.fftfreq(size), np.abs(
+        scipy.fft.fft(data / math.sqrt(weights.sum()), size)
+    ) ** 2
 
 
 def loudest_tone(data: Array, weights: Array, cycle: float) -> tuple[float, complex]:
@@ -59,10 +60,17 @@ def steady(data: Array, weights: Array) -> float:
     return float(total)
 
 
+@cache
+def _bessel() -> Array:
+    """ln I_0(x) - x + ln(1 + x) / 2 at even steps of x / (1 + x). The nearest is within 2e-5."""
+    x = 1 / (1 - (np.arange(_TABLE) + 0.5) / _TABLE) - 1
+    return np.asarray(np.log(scipy.special.i0e(x) * np.sqrt(1 + x)), np.float32)
+
+
 def _log_rice(power: Array, expected: Array) -> Array:
     """ln L = ln I_0(2 sqrt(power expected)) - expected, for a tone of unknown phase."""
     x = 2 * np.sqrt(power * expected)
-    rest = _BESSEL.take((len(_BESSEL) * (1 - 1 / (1 + x))).astype(np.int32), mode="clip")
+    rest = _bessel().take((_TABLE * (1 - 1 / (1 + x))).astype(np.int32), mode="clip")
     return np.asarray(rest + x - np.log(1 + x) / 2 - expected)
 
 
@@ -72,18 +80,18 @@ def _block_spectra(data: Array, weights: Array, length: int) -> tuple[Array, Arr
     totals = np.pad(weights, padding).reshape(-1, length).sum(axis=1)
     blocks = np.pad(data, padding).reshape(-1, length)[totals > 0]
     totals = totals[totals > 0]
-    spectra = fft.fft((blocks / np.sqrt(totals)[:, None]).astype(np.complex64), 2 * length)
+    spectra = scipy.fft.fft((blocks / np.sqrt(totals)[:, None]).astype(np.complex64), 2 * length)
     return np.abs(spectra) ** 2, totals / totals.mean()
 
 
 def _haunts(excess: Array) -> Array:
     """Columns of distributions over frequency, from flat to sharp, about where the excess is."""
     size = len(excess)
-    distance = fft.fftfreq(size, 1 / size)
+    distance = scipy.fft.fftfreq(size, 1 / size)
     found = []
     for width in size / 3.0 ** np.arange(max(1, math.ceil(math.log(size, 3)))):
         shape = np.exp(-0.5 * (distance / width) ** 2)
-        centre = np.argmax(fft.irfft(fft.rfft(excess) * fft.rfft(shape), size))
+        centre = np.argmax(scipy.fft.irfft(scipy.fft.rfft(excess) * scipy.fft.rfft(shape), size))
         found.append(np.roll(shape, centre) / shape.sum())
     return np.array(found, np.float32).T
 
@@ -141,15 +149,17 @@ def steady_amplitude(power: Array, weights: Array, pattern: Array) -> float:
 
 def _diffusion(variance: float) -> Array:
     """Transition probabilities of a random walk on the ring of states."""
-    decay = np.exp(variance * (np.cos(2 * np.pi * fft.rfftfreq(_STATES)) - 1))
-    row = np.maximum(fft.irfft(decay), 1e-9)
-    return np.asarray(linalg.circulant(row) / row.sum(), np.float32)
+    decay = np.exp(variance * (np.cos(2 * np.pi * scipy.fft.rfftfreq(_STATES)) - 1))
+    row = np.maximum(scipy.fft.irfft(decay), 1e-9)
+    return np.asarray(scipy.linalg.circulant(row) / row.sum(), np.float32)
 
 
 def _forward(data: Array, weights: Array, excess: float) -> Array:
     """ln L for each walk and each level."""
     index = np.arange(_STATES)
-    amplitudes = np.outer(np.sqrt(_LEVELS * excess), np.sinc(fft.fftfreq(_STATES)))[:, :, None]
+    amplitudes = np.outer(np.sqrt(_LEVELS * excess), np.sinc(scipy.fft.fftfreq(_STATES)))[
+        :, :, None
+    ]
     along = np.real(np.outer(data, np.exp(-2j * np.pi * index / _STATES)))[:, None, None]
     amplitudes, along, weights = (x.astype(np.float32) for x in (amplitudes, along, weights))
     logs = amplitudes * (2 * along - amplitudes * weights[:, None, None, None])
@@ -182,7 +192,7 @@ def tracked(data: Array, weights: Array, longest: int) -> float:
             continue
         # Centre on the frequency, in radians per sample, at which such sums hold most power.
         size = max(factor, 2)
-        spectra = fft.fft(data[: len(data) // size * size].reshape(-1, size), 8 * size)
+        spectra = scipy.fft.fft(data[: len(data) // size * size].reshape(-1, size), 8 * size)
         centre = 2 * np.pi * np.argmax(np.sum(np.abs(spectra) ** 2, axis=0)) / (8 * size)
         edges = np.arange(0, len(data), factor)
         sums = np.add.reduceat(data * np.exp(-1j * centre * np.arange(len(data))), edges)

@@ -13,7 +13,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import special
+import scipy
 
 from ulbdm_core.followup.context import Context
 from ulbdm_core.followup.covariance import coarsened
@@ -140,7 +140,7 @@ def _chance_so_unequal(quiet: Part, loud: Part, tolerance: float) -> float:
         count * max(part.snr + part.offset, 1e-9) / (part.expected + part.offset)
         for count, part in zip(modes, (quiet, loud), strict=True)
     )
-    return float(special.betainc(*modes, low / (low + high / tolerance)))
+    return float(scipy.special.betainc(*modes, low / (low + high / tolerance)))
 
 
 def _channel_shares(evidence: Evidence, parts: Parts) -> Verdict:

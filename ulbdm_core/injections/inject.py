@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from functools import cache, partial
 
 import numpy as np
-from scipy import fft
+import scipy
 
 from ulbdm_core.arrays import Array
 from ulbdm_core.bands.kernel import Search
@@ -37,13 +37,15 @@ class Signals:
         The channel holds Re[z exp(2 pi i origin (t - start))], with `origin` in Hz.
         Each signal is evaluated only as finely as its own line needs, and one FFT joins them.
         """
-        size = fft.next_fast_len(math.ceil((1 + 2 * _PADDING) * count))
+        size = scipy.fft.next_fast_len(math.ceil((1 + 2 * _PADDING) * count))
         period, duration = size * step, count * step
         padding, spectrum = (period - duration) / 2, np.zeros(size, complex)
         for waves, coupling in zip(self.waves, self.couplings, strict=True):
             line = line_of(waves.signal.halo)
             below = _MARGIN + math.ceil(line.extent(0.0) * period)
-            points = fft.next_fast_len(2 * below + int(3 * line.high * waves.frequency * period))
+            points = scipy.fft.next_fast_len(
+                2 * below + int(3 * line.high * waves.frequency * period)
+            )
             times = np.arange(points) * period / points
             times[times > duration + padding] -= period
             fade = ramp(1 + np.minimum(times, duration - times) / padding)
@@ -51,9 +53,9 @@ class Signals:
             first = math.floor(offset) - below
             turns = (offset - first) * times / period + waves.frequency * (start - waves.epoch) % 1
             z = coupling * fade * waves.envelope(channel, start + times)
-            bins = fft.fft(z * np.exp(2j * np.pi * turns), norm="forward")
+            bins = scipy.fft.fft(z * np.exp(2j * np.pi * turns), norm="forward")
             np.add.at(spectrum, (first + np.arange(points)) % size, bins)
-        return np.asarray(fft.ifft(spectrum, norm="forward", overwrite_x=True)[:count])
+        return np.asarray(scipy.fft.ifft(spectrum, norm="forward", overwrite_x=True)[:count])
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,9 +75,9 @@ def tapered(signals: Signals, epoch: float) -> Addend:
         taper = LiveTime(data.live.steps[:, [0, 1, 2, 2]]).on_grid(grid.step, grid.count)
         start = epoch + grid.start
         z = signals.series(channel, grid.origin, start, grid.step, grid.count) * taper / data.unit
-        spectrum = fft.fft(z.astype(np.complex64), grid.length)
+        spectrum = scipy.fft.fft(z.astype(np.complex64), grid.length)
         spectrum *= data.fade.gain(grid.origin + np.arange(grid.length) / grid.period)
-        return np.asarray(fft.ifft(spectrum, overwrite_x=True))
+        return np.asarray(scipy.fft.ifft(spectrum, overwrite_x=True))
 
     return addend
 

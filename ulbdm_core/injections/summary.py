@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import special
+import scipy
 
 from ulbdm_core.arrays import Array
 
@@ -63,7 +63,7 @@ class Curve:
         found = np.quantile(self._crossings(), shares, method="inverted_cdf")
         found[~np.isfinite(found)] = np.nan
         row = {f"coupling{end}": float(x) for end, x in zip(ENDS, found, strict=True)}
-        scores = special.ndtri(self.trials["predicted"].mean(axis=1).clip(1e-300, 1 - 1e-15))
+        scores = scipy.special.ndtri(self.trials["predicted"].mean(axis=1).clip(1e-300, 1 - 1e-15))
         predicted = np.interp(0, scores[1:], np.log(self.levels[1:]), np.nan, np.nan)
         return self._key | row | {"predicted_coupling": float(np.exp(predicted))}
 
@@ -101,7 +101,7 @@ def _measures(trials: Array) -> Row:
         for name, hits in zip(_COUNTED, counted, strict=True)
         for end, value in zip(ENDS, wilson(hits), strict=True)
     }
-    shares = special.ndtr([-2, -1, 0, 1, 2])
+    shares = scipy.special.ndtr([-2, -1, 0, 1, 2])
     spread = np.quantile(limits / trials["unit"], shares, method="inverted_cdf")
     scatter = np.std(trials["snr"] - ratios**2, ddof=1) if len(trials) > 1 else math.nan
     row["predicted_fraction"] = float(trials["predicted"].mean())

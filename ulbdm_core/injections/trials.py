@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
-from scipy import special
+import scipy
 
 from ulbdm_core.arrays import Array
 from ulbdm_core.bands.kernel import Search, search_subband
@@ -63,10 +63,10 @@ def _predicted(search: Search, statistic: str, scan: Scan, rows: Array) -> Array
     known, wanted = np.log1p(np.append(0, COUPLING_RATIOS) ** 2), np.log1p(ratios**2)
     zones = np.searchsorted(scan.zones["low"], rows["frequency"], "right") - 1
     fractions = np.insert(scan.zones["detection_fraction"][zones], 0, inference.p_single, axis=1)
-    scores = special.ndtri(fractions.clip(1e-300, 1 - 1e-15))
+    scores = scipy.special.ndtri(fractions.clip(1e-300, 1 - 1e-15))
     above, each = np.searchsorted(known, wanted).clip(1, len(known) - 1), np.arange(len(ratios))
     share = (wanted - known[above - 1]) / np.diff(known)[above - 1]
-    return special.ndtr((1 - share) * scores[each, above - 1] + share * scores[each, above])
+    return scipy.special.ndtr((1 - share) * scores[each, above - 1] + share * scores[each, above])
 
 
 def _fate(search: Search, scan: Scan, frequency: float) -> tuple[bool, bool, bytes]:

@@ -5,7 +5,7 @@ would bias the SNR there by 0.2 at 2e4 modes. Ours (docs/method.md, Noise).
 """
 
 import numpy as np
-from scipy import fft
+import scipy
 
 from ulbdm_core.arrays import Array
 from ulbdm_core.noise.coarse import Coarse
@@ -42,7 +42,7 @@ def gate_imprint(coarse: Coarse, weights: Array, gated: Array, gates: Array) -> 
         products[:_LAGS] += np.correlate(part, part[: len(part) - _LAGS + 1])
     points = grid.origin + np.arange(_POINTS) / (_POINTS * grid.step)
     passed = coarse.fade.gain(points).astype(float) ** 2
-    spread = fft.irfft(fft.rfft(passed) * products) * coarse.fade.undo(points) ** 2
+    spread = scipy.fft.irfft(scipy.fft.rfft(passed) * products) * coarse.fade.undo(points) ** 2
     kept = float(weights.sum()) - 2 * float(weights[gated] @ (1 - gates))
     imprint = (kept + np.interp(coarse.frequencies, points, spread)) / (kept + products[0])
     return np.asarray(np.maximum(imprint, 0.1))

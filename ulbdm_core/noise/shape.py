@@ -9,7 +9,7 @@ takes the place of the mean, and where that fails too the noise is rough.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage, special
+import scipy
 
 from ulbdm_core.arrays import Array
 from ulbdm_core.noise.window import Background, Dof, Window, background
@@ -56,17 +56,17 @@ def _trend(frequencies: Array, typical: Array) -> Array:
 
 def _lines(ratio: Array, dof: tuple[float, float], width: int) -> Array:
     """Bins too high for noise, alone or over a signal's width, with their skirts."""
-    narrow, wide = (special.gammainccinv(count, _OUTLIER) / count for count in dof)
-    smooth = ndimage.uniform_filter1d(np.minimum(ratio, 10 * narrow), width)
+    narrow, wide = (scipy.special.gammainccinv(count, _OUTLIER) / count for count in dof)
+    smooth = scipy.ndimage.uniform_filter1d(np.minimum(ratio, 10 * narrow), width)
     seeds = (ratio > narrow) | (smooth > wide)
-    labels, _ = ndimage.label(seeds | (smooth > 1 + 1.5 / np.sqrt(dof[1])))
+    labels, _ = scipy.ndimage.label(seeds | (smooth > 1 + 1.5 / np.sqrt(dof[1])))
     return np.isin(labels, labels[seeds])
 
 
 def _heights(ratio: Array, dof: tuple[float, float], width: int) -> Array:
     """The excess over a signal's width in standard deviations, where it is beyond doubt."""
-    narrow, wide = (special.gammainccinv(count, _SURE) / count for count in dof)
-    smooth = ndimage.convolve1d(ratio, np.ones(width) / width)
+    narrow, wide = (scipy.special.gammainccinv(count, _SURE) / count for count in dof)
+    smooth = scipy.ndimage.convolve1d(ratio, np.ones(width) / width)
     return np.maximum((smooth - 1) * np.sqrt(dof[1]), 1) * ((ratio > narrow) | (smooth > wide))
 
 
@@ -108,14 +108,14 @@ def estimate_shape(frequencies: Array, power: Array, window: Window, dof: Dof) -
     """The noise under each coarse bin of `power`, leaving out lines."""
     power = np.maximum(power, 1e-20 * power.max())
     trend = _trend(frequencies, _typical(power, window))
-    median = special.gammaincinv(dof[0], 0.5) / dof[0]
+    median = scipy.special.gammaincinv(dof[0], 0.5) / dof[0]
     typical = _typical(power / trend, window) / median
     # Summing ratios keeps the digits of a quiet range that follows a far louder one.
     scale = np.median(typical)
     power, typical, trend = power / (trend * scale), typical / scale, trend * scale
     line = _lines(power / typical, dof[:2], window.signal)
     heights = _heights(power / typical, dof[:2], window.signal)
-    beside = ndimage.maximum_filter1d(heights > 0, 4 * window.reach + 1)
+    beside = scipy.ndimage.maximum_filter1d(heights > 0, 4 * window.reach + 1)
     found = background(power, line, beside, typical, window, dof)
     shape = _hold_across_lines(found, line, power, trend, median, window)
     for first, stop in ranges(line):

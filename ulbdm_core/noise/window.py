@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
-from scipy import special
+import scipy
 
 from ulbdm_core.arrays import Array
 from ulbdm_core.strain.blocks import ranges
@@ -127,7 +127,7 @@ def background(
     """
     power, clean = np.where(line, 0, np.minimum(power, 1e9)), ~line
     found, misfit = _plain(power, clean, typical, window, dof)
-    at = np.flatnonzero(beside | found.rough | (misfit > special.chdtri(2, _ANYWHERE)))
+    at = np.flatnonzero(beside | found.rough | (misfit > scipy.special.chdtri(2, _ANYWHERE)))
     sums, counts, moments = (
         np.array([part[at] for part in window.parts(values)])
         for values in (power, clean, clean * np.arange(len(power)))
@@ -139,8 +139,8 @@ def background(
     added = np.maximum(variance - 1 / np.maximum(values.sum(axis=0), 1e-9), 1e-12)
     worth = 1 / (2 * dof[2] * variance)
     vague = (added * dof[1] > _MOST_SCATTER) | (worth < _LEAST_WORTH)
-    fails, strained = (left > special.chdtri(2 * _PARTS - 3, p) for p in (_ANYWHERE, _BESIDE))
-    curved, hinted = (misfit[at] - left > special.chdtri(2, p) for p in (_ANYWHERE, _BESIDE))
+    fails, strained = (left > scipy.special.chdtri(2 * _PARTS - 3, p) for p in (_ANYWHERE, _BESIDE))
+    curved, hinted = (misfit[at] - left > scipy.special.chdtri(2, p) for p in (_ANYWHERE, _BESIDE))
     bent = curved | beside[at] & hinted
     found.spread[at] = mean * np.ptp(means, axis=0)
     found.doubtful[at] |= fails | curved & vague

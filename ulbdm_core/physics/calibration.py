@@ -7,17 +7,18 @@ independent of each other and between channels, and fixed in time and across a s
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
+import scipy
 
 from ulbdm_core.arrays import Array
 from ulbdm_core.errors import UserError
 
 LARGEST = 0.3  # standard deviation that is taken for a calibration error
 _DRAWS = 2**13
-_EDGES = np.unique(np.round(_DRAWS * special.ndtr(np.linspace(-4, 4, 97))).astype(int))[:-1]
+_EDGES = np.unique([round(_DRAWS * NormalDist().cdf(x)) for x in np.linspace(-4, 4, 97)])[:-1]
 
 
 class Error(NamedTuple):
@@ -84,7 +85,9 @@ def snr_ratios(variances: Array, errors: Sequence[Error]) -> tuple[Array, Array]
     for _ in range(50):
         root = (1 + root) ** (1 / (dimensions + 1))
     steps = root ** -np.arange(1.0, dimensions + 1)
-    gains, phases = np.split(special.ndtri((0.5 + np.outer(range(_DRAWS), steps)) % 1), 2, axis=1)
+    gains, phases = np.split(
+        scipy.special.ndtri((0.5 + np.outer(range(_DRAWS), steps)) % 1), 2, axis=1
+    )
     gain_bias, gain_sigma, phase_bias, phase_sigma = np.transpose(errors)
     factors = np.exp(gain_bias + gain_sigma * gains + 1j * (phase_bias + phase_sigma * phases))
     ratios = np.sum(factors @ variances * factors.conj(), axis=1).real / variances.sum()

@@ -16,7 +16,7 @@ from dataclasses import dataclass
 from functools import cache, lru_cache, partial
 
 import numpy as np
-from scipy import fft
+import scipy
 
 from ulbdm_core.arrays import Array
 from ulbdm_core.physics.halo import Maxwellian, Part, Particles
@@ -131,7 +131,7 @@ def _maxwellian(
         phi = _components(spin, orders, mean * s + width * np.sqrt(s) * grid, _isotropic(spin, 27))
         moments.append(np.einsum("n,nsp,nsq->pq", weight, phi, phi.conj()))
     matrices = np.tensordot(np.linalg.inv(points[:, None] ** powers), moments, 1)
-    return matrices, partial(_maxwellian_profiles, width**2, mean @ mean, powers)
+    return matrices, partial(_maxwellian_profiles, width**2, float(mean @ mean), powers)
 
 
 def _sharp(offsets: Array, cycles: Array) -> Array:
@@ -184,14 +184,12 @@ def _sampled_lines(offsets: Array, phi: Array) -> tuple[Array, Profiles]:
 
     length = 16 * _BINS
     density = _histogram(positions, np.full((count, 1), 1 / count))[:, 0]
-    power = np.abs(fft.rfft(density, length)[: length // 8]) ** 2
+    power = np.abs(scipy.fft.rfft(density, length)[: length // 8]) ** 2
     width = 3 * (np.flatnonzero(power > 16 / len(distinct))[-1] + 1)
     lags = np.arange(min(4 * width, length // 2))
-    values = fft.rfft(shapes[:, keep].T, length)[:, : len(lags)].conj()
+    values = scipy.fft.rfft(shapes[:, keep].T, length)[:, : len(lags)].conj()
     values *= np.exp(-0.5 * (lags / width) ** 2 - 1j * np.pi * _BINS * lags / length)
-    from scipy.interpolate import CubicSpline
-
-    table = CubicSpline(lags / (length * step), values, axis=1)
+    table = scipy.interpolate.CubicSpline(lags / (length * step), values, axis=1)
     centre = distinct[0] + step * _BINS / 2
     return matrices.reshape(-1, size, size), partial(_smooth, table, table.x[-1], centre)
 

@@ -9,8 +9,7 @@ from itertools import pairwise
 from typing import Annotated, Any, TypeAlias
 
 import numpy as np
-from scipy import fft
-from scipy.interpolate import CubicSpline
+import scipy
 
 from ulbdm_core.arrays import Array
 from ulbdm_core.checks import (
@@ -103,12 +102,16 @@ def window_centre(window: Window) -> float:
 
 
 @lru_cache(maxsize=4)
-def _window_table(window: str | tuple[Any, ...], power: int) -> CubicSpline:
+def _window_table(window: str | tuple[Any, ...], power: int) -> "scipy.interpolate.CubicSpline":
     values = window_values(window, _MIDDLES) ** power
     length = _POINTS * _PER_BIN
-    cycles = fft.fftshift(fft.fftfreq(length, 1 / _POINTS))
-    spectrum = fft.fftshift(fft.fft(values, length)) * np.sinc(cycles / _POINTS) / _POINTS
-    return CubicSpline(cycles, spectrum * np.exp(1j * np.pi * cycles * (1 - 1 / _POINTS)))
+    cycles = scipy.fft.fftshift(scipy.fft.fftfreq(length, 1 / _POINTS))
+    spectrum = (
+        scipy.fft.fftshift(scipy.fft.fft(values, length)) * np.sinc(cycles / _POINTS) / _POINTS
+    )
+    return scipy.interpolate.CubicSpline(
+        cycles, spectrum * np.exp(1j * np.pi * cycles * (1 - 1 / _POINTS))
+    )
 
 
 def window_transform(window: Window, cycles: Array, power: int = 1) -> Array:

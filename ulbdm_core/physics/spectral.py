@@ -13,8 +13,8 @@ from functools import reduce
 from typing import Annotated, TypeAlias
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy import special
 
 from ulbdm_core.arrays import Array
 from ulbdm_core.checks import Frequencies, Hertz, checked, numbers
@@ -109,6 +109,6 @@ def _bessel(degree: int, x: Array) -> Array:
     )
     return np.where(
         x < 30,
-        math.sqrt(math.pi / 2) * special.ive(degree + 0.5, small) / small ** (degree + 0.5),
+        math.sqrt(math.pi / 2) * scipy.special.ive(degree + 0.5, small) / small ** (degree + 0.5),
         series / (2 * large ** (degree + 1)),
     )

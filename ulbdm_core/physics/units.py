@@ -7,16 +7,16 @@ import math
 from dataclasses import dataclass
 from typing import Annotated, TypeAlias
 
-from scipy import constants
-
 from ulbdm_core.checks import NotNegative, Positive, Switch, checked, numbers, positive
 
-SPEED_OF_LIGHT = constants.c  # m/s
-KM_PER_S = 1e3 / constants.c
-PLANCK = constants.h / constants.e  # eV s: mass = PLANCK * frequency
-GEV_PER_CM3 = 1e9 * (100 * constants.hbar * constants.c / constants.e) ** 3  # eV^4
-ATOMIC_MASS = constants.atomic_mass * constants.c**2 / constants.e  # eV
-_CHARGE = math.sqrt(4 * math.pi * constants.fine_structure)
+# The SI's defining constants, and CODATA 2022.
+SPEED_OF_LIGHT = 299792458.0  # m/s
+KM_PER_S = 1e3 / SPEED_OF_LIGHT
+_EV = 1.602176634e-19  # J
+PLANCK = 6.62607015e-34 / _EV  # eV s: mass = PLANCK * frequency
+GEV_PER_CM3 = 1e9 * (100 * PLANCK / (2 * math.pi) * SPEED_OF_LIGHT) ** 3  # eV^4
+ATOMIC_MASS = 1.66053906892e-27 * SPEED_OF_LIGHT**2 / _EV  # eV
+_CHARGE = math.sqrt(4 * math.pi * 7.2973525643e-3)
 _Gev: TypeAlias = Annotated[float, numbers("a positive number in GeV", "GeV", positive)]
 
 

@@ -72,7 +72,8 @@ def draw_live_time(ax: Axes, live: dict[str, Array], start: float, end: float) -
             so_far = np.column_stack([np.cumsum(lengths) - lengths, np.cumsum(lengths)])
             share = np.diff(np.interp(edges, intervals.ravel(), so_far.ravel())) / np.diff(edges)
             base, time = -row - 0.35, (edges - start) / unit
-            ax.stairs(base + 0.7 * share, time, baseline=base, fill=True, color=colour)
+            tops = base + 0.7 * np.append(share, share[-1])
+            ax.fill_between(time, base, tops, step="post", color=colour, linewidth=0)
     ax.set_yticks(-np.arange(len(live)), [axes.plain(channel) for channel in live])
     ax.set(xlim=(0, (end - start) / unit), ylim=(0.4 - len(live), 0.6))
     ax.set_xlabel(f"Time from GPS {start:.0f} [{name}]")

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
+import scipy
 
 from ulbdm_core.arrays import Array
 from ulbdm_core.results.bands import SLICE
@@ -79,9 +79,9 @@ def allowed_shares(counts: Tally) -> tuple[Array, Array]:
     the normal distribution Phi. The two shares are its quantiles at CHANCE and 1 - CHANCE.
     """
     trials = max(1, math.floor(counts.independent))
-    sigma = special.ndtri(np.minimum(LEVELS, 1 - 1e-12))
-    least = special.bdtrik(CHANCE, trials, special.ndtr(sigma - SHIFT))
-    most = special.bdtrik(1 - CHANCE, trials, special.ndtr(sigma + SHIFT))
+    sigma = scipy.special.ndtri(np.minimum(LEVELS, 1 - 1e-12))
+    least = scipy.special.bdtrik(CHANCE, trials, scipy.special.ndtr(sigma - SHIFT))
+    most = scipy.special.bdtrik(1 - CHANCE, trials, scipy.special.ndtr(sigma + SHIFT))
     least, most = np.nan_to_num(least), np.nan_to_num(most)
     return np.clip(least / trials, 0, 1), np.clip((most + 1) / trials, 0, 1)
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
-from scipy import special
+import scipy
 
 from ulbdm_core.arrays import Array
 from ulbdm_core.noise.whiten import Whitened
@@ -127,7 +127,7 @@ def flag_bias(columns: dict[str, Array], data: SubBandData, line_width: float) -
     if trials < _FEWEST_TRIALS:
         return
     sample = np.flatnonzero(clean)[:: 1 + len(clean) // 2**14]
-    bias = special.ndtri(10 ** float(np.median(columns["log10_p"][sample])))
+    bias = scipy.special.ndtri(10 ** float(np.median(columns["log10_p"][sample])))
     if abs(bias) > max(_LEAST_BIAS, 5 * math.sqrt(math.pi / 2 / trials)):
         loud = 10 * (columns["threshold"] + abs(np.median(columns["snr"][sample])))
         columns["flags"][columns["snr"] < loud] |= np.uint16(Flag.BIASED_BACKGROUND)

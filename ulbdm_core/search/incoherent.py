@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
-from scipy import fft
+import scipy
 
 from ulbdm_core.arrays import Array
 from ulbdm_core.noise.whiten import Whitened
@@ -70,7 +70,7 @@ def _segments(data: SubBandData, channel: Whitened, first: int, count: int, size
     """The whitened series in rows of `size`, from exactly `count` bins, so that it is white."""
     period, start = data.grid.period, data.run_scales.run.start - data.epoch
     turns = np.arange(count) * (start + period / count / 2) / period
-    series = fft.ifft(channel.spectra[2][first : first + count] * np.exp(2j * np.pi * turns))
+    series = scipy.fft.ifft(channel.spectra[2][first : first + count] * np.exp(2j * np.pi * turns))
     rows = min(count // size, math.ceil(data.run_scales.run.span * count / period / size))
     return np.asarray(series[: rows * size].reshape(rows, size))
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import fft
+import scipy
 
 from ulbdm_core.arrays import Array, phasors
 from ulbdm_core.noise.whiten import Whitened
@@ -123,7 +123,7 @@ class SubBandData:
     def cut(self, frequency: float, step: float) -> Cutout:
         """The data around `frequency`, in bins of about `step` seconds."""
         spectra, run = self.spectra, self.run_scales.run
-        bins = fft.next_fast_len(max(1, round(spectra.period / step)))
+        bins = scipy.fft.next_fast_len(max(1, round(spectra.period / step)))
         step, centre = spectra.period / bins, round((frequency - spectra.origin) * spectra.period)
         count = min(bins, math.ceil(run.span / step))
         return self.cut_at(spectra.origin + centre / spectra.period, run.start, step, count)
@@ -135,7 +135,7 @@ class SubBandData:
         """
         spectra, run = self.spectra, self.run_scales.run
         period, centre = spectra.period, round((frequency - spectra.origin) * spectra.period)
-        size = _CUT_OVERSAMPLING * fft.next_fast_len(max(1, round(period / step)))
+        size = _CUT_OVERSAMPLING * scipy.fft.next_fast_len(max(1, round(period / step)))
         first, fine = run.start - self.epoch, period / size
         last = min(size, _CUT_OVERSAMPLING * math.ceil(run.span / fine / _CUT_OVERSAMPLING))
         edges = np.rint((start - run.start + step * np.arange(count + 1)) / fine).clip(0, last)

@@ -8,7 +8,7 @@ import math
 from collections.abc import Callable, Iterator
 
 import numpy as np
-from scipy import fft
+import scipy
 
 from ulbdm_core.arrays import Array
 
@@ -25,13 +25,15 @@ def coloured_noise(
     center_frequency: float | None = None,
 ) -> Array:
     """`count` samples with that one-sided PSD: real, or complex about `center_frequency`."""
-    size = fft.next_fast_len(count, real=True)
+    size = scipy.fft.next_fast_len(count, real=True)
     if center_frequency is None:
-        gain = np.sqrt(psd(fft.rfftfreq(size, 1 / sample_rate)) * sample_rate / 2)
-        return np.asarray(fft.irfft(fft.rfft(rng.standard_normal(size)) * gain, size)[:count])
-    gain = np.sqrt(psd(center_frequency + fft.fftfreq(size, 1 / sample_rate)) * sample_rate)
+        gain = np.sqrt(psd(scipy.fft.rfftfreq(size, 1 / sample_rate)) * sample_rate / 2)
+        return np.asarray(
+            scipy.fft.irfft(scipy.fft.rfft(rng.standard_normal(size)) * gain, size)[:count]
+        )
+    gain = np.sqrt(psd(center_frequency + scipy.fft.fftfreq(size, 1 / sample_rate)) * sample_rate)
     white = rng.standard_normal(2 * size).view(complex)
-    return np.asarray(fft.ifft(white * gain, norm="ortho")[:count])
+    return np.asarray(scipy.fft.ifft(white * gain, norm="ortho")[:count])
 
 
 def noise_stream(

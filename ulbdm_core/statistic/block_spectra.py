@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
-from scipy import fft
+import scipy
 
 from ulbdm_core.arrays import Array
 from ulbdm_core.physics.detectors import SIDEREAL_DAY
@@ -68,9 +68,9 @@ class BlockSpectra:
     def _days(self) -> tuple[int, int]:
         """The long FFT and a block's, in one unit of time: a sidereal day, or about that."""
         spectra = self.spectra
-        days = spectra.days or fft.next_fast_len(math.ceil(spectra.period / SIDEREAL_DAY))
+        days = spectra.days or scipy.fft.next_fast_len(math.ceil(spectra.period / SIDEREAL_DAY))
         needed = math.ceil(self.kernels.blocks.period * days / spectra.period)
-        return days, days if self._whole else fft.next_fast_len(needed)
+        return days, days if self._whole else scipy.fft.next_fast_len(needed)
 
     @property
     def period(self) -> float:
@@ -129,7 +129,7 @@ class BlockSpectra:
         guard = math.ceil(spread * spectra.period / days) + 2
         kept = min(max(24 * guard, _CACHED_BINS // block_days), len(bins) // block_days + 2)
         kept = multiple * math.ceil(kept / multiple)
-        width = fft.next_fast_len(kept + 2 * guard + 1)
+        width = scipy.fft.next_fast_len(kept + 2 * guard + 1)
         windows = self._windows(frequency, width, margin)
 
         # Harmonics that are whole bins apart come from one transform.
@@ -148,9 +148,9 @@ class BlockSpectra:
             for rows, first in zip(long, firsts[at:], strict=False):
                 for row, (channel, m) in zip(rows, sources, strict=True):
                     _copy(spectra.values[channel][m + 2], first * days + 2 * spectra.days, row)
-            series = fft.ifft(long, overwrite_x=True)
+            series = scipy.fft.ifft(long, overwrite_x=True)
             for block, own, taken, factors in windows:
                 np.multiply(series[..., taken], factors, out=short[..., block, own])
-            for found in fft.fft(short, overwrite_x=True)[: len(firsts) - at]:
+            for found in scipy.fft.fft(short, overwrite_x=True)[: len(firsts) - at]:
                 views = [found[source, :, a : a + kept * block_days] for source, a in starts]
                 yield list(zip(*views, strict=True))

@@ -10,7 +10,7 @@ hyperbola with the curvature of the steepest descent, and the rule is the trapez
 """
 
 import numpy as np
-from scipy import special
+import scipy
 
 from ulbdm_core.arrays import Array
 
@@ -25,8 +25,8 @@ def normal_score(weights: Array, counts: Array, changes: Array) -> tuple[Array, 
     sign = np.where(weights @ counts < 0, 1.0, -1.0)  # work out the smaller tail
     scale = (sign * np.max(weights * sign[:, None], axis=1))[:, None]
     log_tail, log_slope = _upper_tail(weights / scale, counts, changes / scale)
-    score = special.ndtri_exp(log_tail)
-    mills_ratio = np.sqrt(np.pi / 2) * special.erfcx(-score / np.sqrt(2))
+    score = scipy.special.ndtri_exp(log_tail)
+    mills_ratio = np.sqrt(np.pi / 2) * scipy.special.erfcx(-score / np.sqrt(2))
     return -sign * score, -sign * mills_ratio * log_slope
 
 

@@ -10,8 +10,8 @@ from collections.abc import Callable, Mapping
 from typing import Annotated, TypeAlias
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy import linalg
 
 from ulbdm_core.arrays import Array
 from ulbdm_core.checks import (
@@ -184,8 +184,8 @@ def mismatch(signal: _Matrix, other: _Matrix, noise: _Matrix) -> float:
 
 def _root(noise: Array) -> Array:
     try:
-        return np.asarray(linalg.cholesky(np.asarray(noise, complex), lower=True))
-    except (linalg.LinAlgError, ValueError):
+        return np.asarray(scipy.linalg.cholesky(np.asarray(noise, complex), lower=True))
+    except (scipy.linalg.LinAlgError, ValueError):
         raise UserError(
             "The noise covariance is not a finite, positive definite matrix. Keep the bins of a "
             "segment 1 / duration apart, and give the matrices in the order signal, noise."
@@ -199,7 +199,7 @@ def _white_data(data: ArrayLike, root: Array) -> Array:
             f"The data must be finite, with the {len(root)} bins along their last axis. They have "
             f"the shape {data.shape}."
         )
-    white = linalg.solve_triangular(root, data.reshape(-1, len(root)).T, lower=True)
+    white = scipy.linalg.solve_triangular(root, data.reshape(-1, len(root)).T, lower=True)
     return np.asarray(white.T).reshape(data.shape)
 
 
@@ -215,5 +215,5 @@ def _white_matrix(signal: Array, root: Array) -> Array:
         )
     if _diagonal(signal) and not _diagonal(root):
         warnings.warn("`signal` is diagonal and `noise` is not. Are they swapped?", stacklevel=4)
-    half = linalg.solve_triangular(root, signal, lower=True)
-    return np.asarray(linalg.solve_triangular(root, half.conj().T, lower=True))
+    half = scipy.linalg.solve_triangular(root, signal, lower=True)
+    return np.asarray(scipy.linalg.solve_triangular(root, half.conj().T, lower=True))

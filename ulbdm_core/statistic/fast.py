@@ -16,8 +16,8 @@ from collections.abc import Iterator
 from functools import cache, partial
 
 import numpy as np
+import scipy
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy import fft
 
 from ulbdm_core.arrays import Array, phasors
 from ulbdm_core.physics.line import Line, line_of
@@ -112,21 +112,21 @@ class _Correlator:
     ) -> None:
         lags, both = kernel.shape[1], np.result_type(kind, np.complex64)
         chirp = phasors(step / (2 * bins) * np.arange(max(lags, count)) ** 2)
-        response = np.zeros(fft.next_fast_len(lags + count - 1), both)
+        response = np.zeros(scipy.fft.next_fast_len(lags + count - 1), both)
         response[:count], response[len(response) - lags + 1 :] = chirp[:count], chirp[1:lags][::-1]
-        self.response, self.chirp = fft.fft(response.conj()), chirp[:count].astype(both)
+        self.response, self.chirp = scipy.fft.fft(response.conj()), chirp[:count].astype(both)
         self.slope: Array = (np.arange(lags) / bins).astype(kind)
         self.offset, self.kind = offset, kind
         turns = chirp[:lags] * phasors(offset / bins * np.arange(lags))
         self.kernel = (kernel * turns).astype(both)[:, None]
 
     def __call__(self, powers: Array, offsets: Array) -> Array:
-        lagged = fft.rfft(np.asarray(powers, self.kind))[..., : len(self.slope)]
+        lagged = scipy.fft.rfft(np.asarray(powers, self.kind))[..., : len(self.slope)]
         lagged = np.multiply(lagged, self.kernel, out=lagged).sum(axis=0)
         lagged *= phasors((offsets[:, None] - self.offset).astype(self.kind) * self.slope)
-        spread = fft.fft(lagged, len(self.response))
+        spread = scipy.fft.fft(lagged, len(self.response))
         spread *= self.response
-        return (fft.ifft(spread, overwrite_x=True)[:, : len(self.chirp)] * self.chirp).real
+        return (scipy.fft.ifft(spread, overwrite_x=True)[:, : len(self.chirp)] * self.chirp).real
 
 
 def _numerators(source: BlockSpectra, coefficients: Array, frequency: float, bank: Bank) -> Array:
@@ -142,7 +142,7 @@ def _numerators(source: BlockSpectra, coefficients: Array, frequency: float, ban
     guard = math.ceil(below + above) + 2
     per_range = min(count, max(1, int(max(7 * guard, 2048 - guard) / step)))
     per_range = math.ceil(count / math.ceil(count / per_range))
-    bins = fft.next_fast_len(guard + math.ceil((per_range - 1) * step), real=True)
+    bins = scipy.fft.next_fast_len(guard + math.ceil((per_range - 1) * step), real=True)
     positions = first + step * np.arange(0, count, per_range)
     starts, stop = (
         np.floor(positions - below).astype(int),

@@ -5,8 +5,8 @@ from dataclasses import replace
 from typing import Literal
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy import special
 
 from ulbdm_core.arrays import Array
 from ulbdm_core.checks import Finite, Reals, checked
@@ -71,8 +71,8 @@ def upper_limit(
 def _wanted(null: Array, confidence: float, kind: Kind) -> Array:
     """The normal score that an SNR has at its limit, given the score that it has in noise."""
     if kind == "neyman":
-        return np.full(len(null), special.ndtri(1 - confidence))
-    return special.ndtri_exp(math.log1p(-confidence) + special.log_ndtr(null))
+        return np.full(len(null), scipy.special.ndtri(1 - confidence))
+    return scipy.special.ndtri_exp(math.log1p(-confidence) + scipy.special.log_ndtr(null))
 
 
 def _gaussian(distribution: Distribution, snr: Array, wanted: Array) -> Array:
@@ -117,7 +117,7 @@ class Tables:
         if not 0 < p_single < 1:
             raise UserError(f"p_single is a probability between 0 and 1, not {p_single}.")
         self.distribution, self.confidence, self.kind = distribution, confidence, kind
-        scores = np.array([-2, -1, 0, 1, 2, -special.ndtri(p_single)])
+        scores = np.array([-2, -1, 0, 1, 2, -scipy.special.ndtri(p_single)])
         if distribution.gaussian:
             quantiles = scores
         else:
@@ -138,7 +138,7 @@ class Tables:
             3e-5,
         )
         null = 10 * np.sinh(spline(axis.grid))
-        self._p_logs = np.log(special.log_ndtr(-np.maximum(null, -30)) / -math.log(10))
+        self._p_logs = np.log(scipy.special.log_ndtr(-np.maximum(null, -30)) / -math.log(10))
         self._p_logs[0] = -1000  # p is exactly 1 at the lower end of the support
         return np.asarray(null)
 
@@ -183,4 +183,4 @@ class Tables:
             axis.nodes([100], [0.1, 0.3], 1.2),
             1e-4,
         )
-        return axis.evaluate(special.log_ndtr(-np.sinh(spline(axis.grid))), mu)
+        return axis.evaluate(scipy.special.log_ndtr(-np.sinh(spline(axis.grid))), mu)

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy.interpolate import CubicSpline
 
 from ulbdm_core.arrays import Array
 
@@ -15,7 +15,9 @@ _STEPS = 4096
 _BLOCK = 2**13  # values at a time, which keeps the work arrays in the cache
 
 
-def fit_spline(function: Callable[[Array], Array], nodes: Array, tolerance: float) -> CubicSpline:
+def fit_spline(
+    function: Callable[[Array], Array], nodes: Array, tolerance: float
+) -> "scipy.interpolate.CubicSpline":
     """A spline through a costly function, with more nodes wherever it would err by `tolerance`.
 
     The error is judged from the fourth divided differences, so a smooth function costs no more.
@@ -33,7 +35,7 @@ def fit_spline(function: Callable[[Array], Array], nodes: Array, tolerance: floa
         middles = (nodes[before] + nodes[before + 1]) / 2
         nodes = np.insert(nodes, before + 1, middles)
         values = np.insert(values, before + 1, function(middles))
-    return CubicSpline(nodes, values)
+    return scipy.interpolate.CubicSpline(nodes, values)
 
 
 @dataclass(frozen=True)

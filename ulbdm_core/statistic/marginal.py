@@ -8,9 +8,8 @@ import math
 from functools import cached_property
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy import special
-from scipy.interpolate import CubicSpline
 
 from ulbdm_core.arrays import Array
 from ulbdm_core.statistic.limits import Kind, Tables
@@ -47,9 +46,11 @@ class MarginalTables(Tables):
         low, high = -most, most + max(self._logs[-1], 0)
         grid = np.linspace(low, high, max(4, math.ceil((high - low) / _STEP) + 1))
         scores = self.distribution.score(np.sinh(nodes), np.outer(np.exp(grid), plain))
-        score, trials = CubicSpline(grid, scores), np.linspace(0, most, 33)
-        cdfs = special.log_ndtr(score(trials[:, None] + self._logs))
-        averages = special.ndtri_exp(special.logsumexp(cdfs, 1, self._chances[:, None]).clip(max=0))
+        score, trials = scipy.interpolate.CubicSpline(grid, scores), np.linspace(0, most, 33)
+        cdfs = scipy.special.log_ndtr(score(trials[:, None] + self._logs))
+        averages = scipy.special.ndtri_exp(
+            scipy.special.logsumexp(cdfs, 1, self._chances[:, None]).clip(max=0)
+        )
         pairs = zip(score(0.0), averages.T, strict=True)
         return nodes, np.array([np.interp(-wanted, -found, trials) for wanted, found in pairs])
 

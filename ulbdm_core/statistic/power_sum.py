@@ -1,7 +1,7 @@
 """The incoherent sum 2 d' N^-1 d (Eq. 83), for all frequencies of a sub-band at once."""
 
 import numpy as np
-from scipy import fft, special
+import scipy
 
 from ulbdm_core.arrays import Array
 from ulbdm_core.physics.components import Correlation
@@ -19,11 +19,11 @@ def summed_power(segments: Array, variances: Array) -> Array:
     total = np.zeros(2 * size)
     batch = max(1, 2**16 // size)
     for first in range(0, len(segments), batch):
-        spectra = fft.fft(segments[first : first + batch], 2 * size)
+        spectra = scipy.fft.fft(segments[first : first + batch], 2 * size)
         total += (1 / variances[first : first + batch]) @ (spectra.real**2 + spectra.imag**2)
-    lagged = fft.rfft(total - len(segments))[:size]
+    lagged = scipy.fft.rfft(total - len(segments))[:size]
     factor = min(_OVERSAMPLING, max(_LEAST_OVERSAMPLING, _AMPLE // size))
-    return np.asarray(fft.irfft(lagged * (factor / 2), factor * size))
+    return np.asarray(scipy.fft.irfft(lagged * (factor / 2), factor * size))
 
 
 def look_up(summed: Array, positions: Array) -> Array:
@@ -42,8 +42,8 @@ def lag_window(seconds: Array) -> Array:
     parts, totals = seconds.shape[1], seconds.sum(axis=1)
     if not len(totals):
         return np.zeros(parts + 1)
-    power = (1 / totals) @ np.abs(fft.rfft(seconds, 2 * parts)) ** 2
-    return np.asarray(fft.irfft(power)[: parts + 1] * parts / totals.sum())
+    power = (1 / totals) @ np.abs(scipy.fft.rfft(seconds, 2 * parts)) ** 2
+    return np.asarray(scipy.fft.irfft(power)[: parts + 1] * parts / totals.sum())
 
 
 def captured(
@@ -66,7 +66,9 @@ def captured(
     shares = np.linspace(-1, 1, 2 * steps + 1)
     lags = shares * duration
     weights = np.array([np.interp(np.abs(shares) * parts, range(parts + 1), w) for w in windows])
-    comb = count * special.diric(2 * np.pi * shares, count) * np.exp(-2j * np.pi * middle * lags)
+    comb = (
+        count * scipy.special.diric(2 * np.pi * shares, count) * np.exp(-2j * np.pi * middle * lags)
+    )
     turns = np.exp(0.5j * rate * lags[:, None] * harmonics)
     kernel = correlation(frequency * lags) * turns[:, :, None] * turns[:, None, :]
     return np.tensordot(weights * comb / steps, kernel, 1)

@@ -17,8 +17,8 @@ from functools import cached_property
 from typing import Annotated, TypeAlias
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy import special
 
 from ulbdm_core.arrays import Array
 from ulbdm_core.checks import Finite, Reals, Switch, checked, hermitian, numbers
@@ -143,17 +143,17 @@ class Distribution:
     @checked
     def cdf(self, snr: Reals, mu: Reals = 0.0) -> Array:
         """The probability of an SNR of at most `snr`."""
-        return special.ndtr(self.score(snr, mu))
+        return scipy.special.ndtr(self.score(snr, mu))
 
     @checked
     def log10_p(self, snr: Reals) -> Array:
         """log10 of the probability that noise alone exceeds `snr`."""
-        return special.log_ndtr(-self.score(snr)) / math.log(10)
+        return scipy.special.log_ndtr(-self.score(snr)) / math.log(10)
 
     @checked
     def detection_fraction(self, mu: Reals, threshold: Reals) -> Array:
         """The share of signals of mean SNR `mu` that exceed `threshold`."""
-        return special.ndtr(-self.score(threshold, mu))
+        return scipy.special.ndtr(-self.score(threshold, mu))
 
     @checked
     def threshold(self, p: Reals) -> Array:
@@ -162,8 +162,8 @@ class Distribution:
         if not np.all((p > 0) & (p < 1)):
             raise UserError(f"A false-alarm probability must lie between 0 and 1, not {p}.")
         if self.gaussian:
-            return -special.ndtri(p)
-        wanted, mean = -special.ndtri(p).ravel(), -self.lowest_snr
+            return -scipy.special.ndtri(p)
+        wanted, mean = -scipy.special.ndtri(p).ravel(), -self.lowest_snr
 
         def excess(log_ratio: Array, rows: Array) -> tuple[Array, Array]:
             snr = mean * np.expm1(log_ratio)

@@ -15,7 +15,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
-from scipy import fft
+import scipy
 
 from ulbdm_core.arrays import Array
 from ulbdm_core.statistic.time_blocks import TimeBlocks
@@ -109,16 +109,16 @@ class Exposure:
         rows, count = self._in_rows(self.seconds), len(self.lags)
         shares = self._in_rows(self.seconds * self.share).astype(np.float32)
         channels, number, size = rows.shape
-        length = fft.next_fast_len(size + count)
+        length = scipy.fft.next_fast_len(size + count)
         starts, within = (turns.astype(np.complex64) for turns in self._turning)
         # The end of the row before wraps around, to stand at negative times.
         earlier = np.zeros((channels, number, length), np.float32)
         earlier[..., :size], earlier[:, 1:, -count:] = rows, rows[:, :-1, -count:]
         sums = np.zeros((channels, channels, 9, length), complex)
         for row, start in enumerate(starts.T):
-            later = fft.fft(shares[:, row, None] * (start[:, None] * within), length)
-            sums += later[:, None] * fft.fft(earlier[:, row]).conj()[:, None]
-        return np.array(fft.ifft(sums, overwrite_x=True)[..., :count])
+            later = scipy.fft.fft(shares[:, row, None] * (start[:, None] * within), length)
+            sums += later[:, None] * scipy.fft.fft(earlier[:, row]).conj()[:, None]
+        return np.array(scipy.fft.ifft(sums, overwrite_x=True)[..., :count])
 
 
 def first_moments(exposure: Exposure, harmonics: Array, at_zero: Array) -> Array:

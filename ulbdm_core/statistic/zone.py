@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import fft
+import scipy
 
 from ulbdm_core.arrays import Array
 from ulbdm_core.physics.components import Correlation
@@ -187,19 +187,19 @@ def _operator(
 ) -> Callable[[Array], Array]:
     """Multiply by a term of N^-1/2 H N^-1/2 on an even grid, for (probes, channels, bins)."""
     bins = roots.shape[1]
-    length = fft.next_fast_len(bins + profiles.shape[1])
+    length = scipy.fft.next_fast_len(bins + profiles.shape[1])
     # Components differ in size by powers of the velocity; single precision needs them alike.
     size = np.sqrt(np.abs(np.diagonal(correlation(np.zeros(1))[0])))
     size[size == 0] = 1.0
     matrices = (correlation.matrices / np.outer(size, size)).astype(np.complex64)
     mixing = (mixing * size).astype(np.complex64)
-    shapes = fft.hfft(profiles, length).astype(np.float32)
+    shapes = scipy.fft.hfft(profiles, length).astype(np.float32)
     back, roots = turns.conj(), roots.astype(np.complex64)
 
     def multiply(vectors: Array) -> Array:
-        spectra = fft.fft((mixing.conj().T @ (roots.conj() * vectors)) * back, length)
+        spectra = scipy.fft.fft((mixing.conj().T @ (roots.conj() * vectors)) * back, length)
         mixed = sum(shape * (m @ spectra) for shape, m in zip(shapes, matrices, strict=True))
-        return roots * (mixing @ (fft.ifft(mixed, overwrite_x=True)[..., :bins] * turns))
+        return roots * (mixing @ (scipy.fft.ifft(mixed, overwrite_x=True)[..., :bins] * turns))
 
     return multiply
 

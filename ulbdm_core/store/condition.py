@@ -12,8 +12,8 @@ from functools import lru_cache
 from itertools import pairwise
 
 import numpy as np
+import scipy
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy import fft
 
 from ulbdm_core.arrays import Array
 from ulbdm_core.errors import UserError
@@ -114,7 +114,7 @@ def _transform(
         centre = round(frequency * layout.duration)
         if rest := float(frequency * layout.duration - centre) / count:
             rows *= np.exp(2j * np.pi * rest * (np.arange(count) + float(offset)))
-        bins = fft.fft(rows, overwrite_x=True).take(
+        bins = scipy.fft.fft(rows, overwrite_x=True).take(
             np.arange(kept.start, kept.stop) - centre, axis=1, mode="wrap"
         )
         bins *= np.exp(2j * np.pi * phases)[:, None] / float(channel.sample_rate)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cache, lru_cache
 
 import numpy as np
-from scipy import fft
+import scipy
 
 from ulbdm_core.arrays import Array
 from ulbdm_core.physics.detectors import SIDEREAL_DAY
@@ -100,8 +100,8 @@ def _sizes(bins: int, duration: float, span: float, period: float) -> tuple[int,
                 options.append((cost, int(per_segment), int(lengths[index]), int(days[index])))
         if options:
             return min(options)[1:]
-    per_segment = LENGTH * fft.next_fast_len(fewest)
-    return per_segment, fft.next_fast_len(math.ceil(period * per_segment / duration)), 0
+    per_segment = LENGTH * scipy.fft.next_fast_len(fewest)
+    return per_segment, scipy.fft.next_fast_len(math.ceil(period * per_segment / duration)), 0
 
 
 def edge_width(layout: Layout, intact: float) -> float:

@@ -8,7 +8,7 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
-from scipy import fft
+import scipy
 
 from ulbdm_core.arrays import Array
 
@@ -29,7 +29,7 @@ def _finish(table: Array, size: int) -> Iterator[tuple[int, Array]]:
         block = table[first : first + _ROWS]
         block *= within[: len(block)]
         block *= turned.astype(table.dtype)
-        yield first, fft.fft(block, overwrite_x=True)
+        yield first, scipy.fft.fft(block, overwrite_x=True)
         turned *= stride
 
 
@@ -37,9 +37,11 @@ def long_fft(series: Array) -> Array:
     """The FFT of contiguous complex `series`, which is destroyed."""
     size = len(series)
     if size < _SHORT or (rows := _rows(size)) < _ROWS:
-        return np.asarray(fft.fft(series, overwrite_x=True))
+        return np.asarray(scipy.fft.fft(series, overwrite_x=True))
     spectrum = np.empty((size // rows, rows), series.dtype)
-    for first, block in _finish(fft.fft(series.reshape(rows, -1), axis=0, overwrite_x=True), size):
+    for first, block in _finish(
+        scipy.fft.fft(series.reshape(rows, -1), axis=0, overwrite_x=True), size
+    ):
         spectrum[:, first : first + _ROWS] = block.T
     return spectrum.ravel()
 
@@ -48,10 +50,10 @@ def long_rfft(series: Array, bins: range) -> Array:
     """Those `bins` of the FFT of a real `series`, computed in its precision and kept in single."""
     size = len(series)
     if size < _SHORT or (rows := _rows(size)) < _ROWS:
-        return np.asarray(fft.rfft(series)[bins.start : bins.stop], np.complex64)
+        return np.asarray(scipy.fft.rfft(series)[bins.start : bins.stop], np.complex64)
     low, high = bins.start // rows, math.ceil(bins.stop / rows)
     spectrum = np.empty((high - low, rows), np.complex64)
-    for first, block in _finish(fft.rfft(series.reshape(rows, -1), axis=0), size):
+    for first, block in _finish(scipy.fft.rfft(series.reshape(rows, -1), axis=0), size):
         spectrum[:, first : first + len(block)] = block[:, low:high].T
         # The other half of the rows holds the conjugates of the negative frequencies.
         mirrored = block[first == 0 :, ::-1][::-1, low:high].conj().T

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
-from scipy import fft
+import scipy
 
 from ulbdm_core.arrays import Array
 from ulbdm_core.store.grid import EDGE, Grid
@@ -104,7 +104,7 @@ def assemble(
             buffer = np.zeros((len(rows), grid.per_segment), np.complex64)
             target = buffer[:, first : first + len(bins)]
             np.multiply(chosen.T, gains / np.float32(unit or 1.0), out=target)
-            _overlap_add(series, rows, fft.ifft(buffer, overwrite_x=True))
+            _overlap_add(series, rows, scipy.fft.ifft(buffer, overwrite_x=True))
             reached = max(reached, rows.max())
     samples = series.ravel()[hop - shift :]
     samples[grid.count : grid.count + 3 * grid.per_segment] = 0

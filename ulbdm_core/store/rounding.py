@@ -8,7 +8,7 @@ else is loud. A line or a glitch can only raise each estimate below, and the low
 import math
 
 import numpy as np
-from scipy import fft, ndimage, special
+import scipy
 
 from ulbdm_core.arrays import Array
 from ulbdm_core.physics.ramp import ramp
@@ -30,7 +30,7 @@ def _least(amplitudes: Array) -> Array:
     """
     tries, count = amplitudes.shape[-2:]
     rank = (count + 1) // 2
-    chance = special.betaincinv(rank, count - rank + 1, 1 - 0.5 ** (1 / tries))
+    chance = scipy.special.betaincinv(rank, count - rank + 1, 1 - 0.5 ** (1 / tries))
     medians = np.sort(amplitudes)[..., rank - 1]
     return np.asarray(medians.min(axis=-1) / math.sqrt(-2 * math.log1p(-chance)))
 
@@ -48,9 +48,9 @@ def _spectrogram(bins: Array, weights: Array, size: int) -> Array:
     They are scaled as if all the segment had the weight 1. The window keeps a glitch short.
     """
     weights = np.roll(weights, len(weights) // size // 2).reshape(size, -1)
-    usable = ndimage.minimum_filter1d(weights.min(axis=1), 5, mode="wrap") > _FAINT
+    usable = scipy.ndimage.minimum_filter1d(weights.min(axis=1), 5, mode="wrap") > _FAINT
     window = np.sin(np.pi * (np.arange(size, dtype=np.float32) + 0.5) / size) ** 6
-    series = fft.ifft(_cut(bins, size) * (window / np.linalg.norm(window)), norm="forward")
+    series = scipy.fft.ifft(_cut(bins, size) * (window / np.linalg.norm(window)), norm="forward")
     return np.asarray(np.abs(series)[:, usable] / np.sqrt(weights.mean(axis=1)[usable]))
 
 
@@ -89,6 +89,6 @@ def rounding_steps(data: Conditioned, layout: Layout) -> Array:
         filled += weights.mean() / len(own)
     # Segments overlap, so each must also suit its neighbours. And they round gaps as well as data,
     # so a chunk that is mostly gap needs finer steps.
-    quiet = ndimage.minimum_filter1d(quiet, 3, axis=0)
+    quiet = scipy.ndimage.minimum_filter1d(quiet, 3, axis=0)
     quiet = np.multiply(quiet, math.sqrt(filled), out=own.copy(), where=np.isfinite(quiet))
     return np.minimum(quiet / _FINENESS, own / 2)  # coarser steps would not keep the mean power

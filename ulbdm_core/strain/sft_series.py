@@ -15,7 +15,7 @@ from fractions import Fraction
 from itertools import pairwise
 
 import numpy as np
-import scipy.fft
+import scipy
 
 from ulbdm_core.arrays import Array
 from ulbdm_core.errors import UserError

@@ -8,7 +8,7 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
-from scipy import ndimage, special
+import scipy
 
 from ulbdm_core.arrays import Array
 from ulbdm_core.strain.blocks import ranges
@@ -67,16 +67,16 @@ def notches(spectrum: Spectrum, asd: Array, floor: Array | float) -> Ranges:
     edges, values, count = spectrum.edges, spectrum.values, len(asd)
     for width in (1, 3, 9, 27, 81):
         side = 80 + 3 * width
-        level = np.pad(ndimage.percentile_filter(asd, 30, side, mode="constant"), 2 * side)
+        level = np.pad(scipy.ndimage.percentile_filter(asd, 30, side, mode="constant"), 2 * side)
         shift = side // 2 + 8 + width
         around = np.minimum(*(level[2 * side + each :][:count] for each in (shift, -shift)))
         usable = around > floor
         ratio = np.exp(np.minimum(spectrum.log_psd - 2 * np.log(np.where(usable, around, 1)), 1.5))
         ratio[~usable] = 1
-        least = special.gammaincinv(width * values, _CHANCE) / (width * values)
-        dips = ndimage.uniform_filter1d(ratio, width) < np.minimum(least, _DEEPEST_DIP)
+        least = scipy.special.gammaincinv(width * values, _CHANCE) / (width * values)
+        dips = scipy.ndimage.uniform_filter1d(ratio, width) < np.minimum(least, _DEEPEST_DIP)
         for first, stop in ranges(dips):
-            mean = ndimage.uniform_filter1d(ratio, math.ceil(VALUES / values[first]))
+            mean = scipy.ndimage.uniform_filter1d(ratio, math.ceil(VALUES / values[first]))
             ends = []
             for start, step in ((first, -1), (stop - 1, 1)):
                 # A second-order notch is back to a gain of 0.9 at 2.5 times the distance in which

@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft, ndimage
+import scipy
 
 from ulbdm_core.arrays import Array
 from ulbdm_core.physics.ramp import ramp
@@ -49,7 +49,7 @@ class Spectrum:
         sizes = 2 ** np.rint(np.log2(half.clip(2, count / 4))).astype(int)
         smooth = np.empty(count)
         for size in np.unique(sizes):
-            median = ndimage.median_filter(self.log_psd, 2 * size + 1, mode="mirror")
+            median = scipy.ndimage.median_filter(self.log_psd, 2 * size + 1, mode="mirror")
             smooth[sizes == size] = median[sizes == size]
         return np.exp(smooth / 2)
 
@@ -69,10 +69,10 @@ def _periodogram(block: Block, channel: Inventory, edges: Array) -> Array:
     window = ramp(np.minimum(np.arange(count) + 0.5, np.arange(count, 0, -1) - 0.5) * 4 / count, 4)
     energy = np.sum((window if block.window is None else window * block.window) ** 2)
     if channel.center_frequency is None:
-        power = 2 * np.abs(fft.rfft((block.samples - block.samples.mean()) * window)) ** 2
+        power = 2 * np.abs(scipy.fft.rfft((block.samples - block.samples.mean()) * window)) ** 2
         first = 0.0
     else:  # h = Re z has half the power of z
-        power = np.abs(fft.fftshift(fft.fft(block.samples * window))) ** 2 / 2
+        power = np.abs(scipy.fft.fftshift(scipy.fft.fft(block.samples * window))) ** 2 / 2
         first = channel.center_frequency - count // 2 * rate / count
     return binned(power, first, rate / count, edges) / (rate * energy)
 

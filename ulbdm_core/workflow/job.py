@@ -4,6 +4,8 @@ A job never reads the user's file, which may have been edited. It reads the cont
 a ZIP archive of pickles, from which it loads only its own chunk's list of input files.
 """
 
+import atexit
+import gc
 import os
 import pickle
 from collections.abc import Iterator
@@ -47,6 +49,7 @@ def read_snapshot(member: str) -> Any:
 @contextmanager
 def open_job(settings: str = "brief", workers: int = 1) -> Iterator[tuple[Config, Plan]]:
     """The search as the controller fixed it. The job's fate goes into its log."""
+    atexit.register(gc.freeze)  # Python's last collection would take a tenth of a short job
     config = read_snapshot(settings)
     with logged_fate(" or ".join(filter(None, [config.output, config.store])), workers):
         use_one_thread()
