@@ -178,7 +178,10 @@ def test_the_plots_zoom_together_from_the_bank_to_each_mass_of_a_candidate(parti
     for shown, column in (("frequency", "frequency"), ("snr", "snr"), ("limit", "upper_limit")):
         np.testing.assert_allclose(near[shown], run.columns[column][2401:2600], rtol=1e-6)
     assert near["y"][0] < min(near["limit"]) < max(near["limit"]) < near["y"][1]
+    assert np.ptp(np.log(near["y"])) < np.ptp(np.log(whole["y"]))
     assert plots.get_by_text(TEXT, exact=True).count() == 1  # the curve's label
+    browser.select_option("figure.zoom select", label="The whole bank")
+    assert view()["y"] == whole["y"]
 
 
 def material_of(run):

@@ -128,5 +128,5 @@ def test_noise_thinning_keeps_a_narrow_line():
 def test_live_time_bars_add_up_to_the_live_time():
     starts = 1e9 + 100 * np.arange(5000.0)
     draw_live_time(ax := new(), {"H1": np.column_stack([starts, starts + 30])}, 1e9, 1e9 + 1e6)
-    heights, days, baseline = ax.patches[0].get_data()
-    assert (heights - baseline) / 0.7 @ np.diff(days) * 86400 == pytest.approx(150_000)
+    days, heights = ax.collections[0].get_paths()[0].vertices.T
+    assert abs(np.trapezoid(heights, days)) / 0.7 * 86400 == pytest.approx(150_000)

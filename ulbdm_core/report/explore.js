@@ -11,6 +11,17 @@ function ticks(start, end) {
   return [0, 1, 2, 3, 4, 5].map((i) => step * (Math.ceil(start / step) + i)).filter((tick) => tick <= end);
 }
 
+// Limits span decades across a bank, so on zooming in, their axis follows the masses in view.
+function follow(frequency, range, data) {
+  const whole = { start: range.start, end: range.end }, [low, high] = [frequency.start, frequency.end];
+  frequency.change.connect(() => {
+    const shown = (y, i) => y > 0 && data.frequency[i] >= frequency.start && data.frequency[i] <= frequency.end;
+    const values = ["strongest", "weakest", "expected"].flatMap((key) => [...data[key]].filter(shown)).sort((a, b) => a - b);
+    const zoomed = values.length && (frequency.start > low || frequency.end < high);
+    range.setv(zoomed ? { start: values[0] / 1.1, end: values.at(-1) * 1.1 } : whole);
+  });
+}
+
 for (const figure of document.querySelectorAll("figure.zoom")) {
   const item = JSON.parse(figure.querySelector("script").textContent);
   Bokeh.embed.embed_item(item, figure.querySelector("div")).then((views) => {
@@ -21,6 +32,7 @@ for (const figure of document.querySelectorAll("figure.zoom")) {
       range.change.connect(mark);
       mark();
     }
+    follow(frequency, plots.get_model_by_name("limits").y_range, plots.get_model_by_name("groups").data);
     const planck = mass.end / frequency.end;
     figure.querySelector("select").addEventListener("change", (event) => {
       const [start, end] = event.target.value.split(" ").map(Number);

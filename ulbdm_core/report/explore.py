@@ -128,7 +128,8 @@ def explore(run: Material, findings: Findings) -> list[Block]:
     del data["lowest"]
     for key in ("weakest", "strongest", "expected"):  # a logarithmic axis has no 0 or infinity
         data[key] = np.where((data[key] > 0) & (data[key] < np.inf), data[key], np.float32("nan"))
-    source, low, high = models.ColumnDataSource({**data, **heights}), run.plan.low, run.plan.high
+    source = models.ColumnDataSource({**data, **heights}, name="groups")
+    low, high = run.plan.low, run.plan.high
     hertz = models.Range1d(start=low, end=high, name="frequency")
     mass = models.Range1d(start=PLANCK * low, end=PLANCK * high, name="mass")
     ticks = [models.FixedTicker(name=f"{name} ticks") for name in ("frequency", "mass")]
