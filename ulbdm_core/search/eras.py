@@ -66,12 +66,16 @@ class Common(Generic[_Kind]):
         ratios = (typical.min() / typical) ** 2
         return np.asarray(ratios / np.linalg.norm(ratios))
 
-    def halved(self, most_loss: float, fewest: int) -> Iterator["Common[_Kind]"]:
-        """Parts in which fixed weights lose at most that share, down to `fewest` masses."""
+    @property
+    def _loss(self) -> float:
+        """The share of the SNR that those as fixed weights lose, at the worst tenth of masses."""
         sensitivities = self._own("sensitivity")
         best = (sensitivities.min(axis=0) / sensitivities) ** 2
-        loss = 1 - self.responses @ best / np.linalg.norm(best, axis=0)
-        if self.stop - self.first < 2 * fewest or not np.quantile(loss, 0.9) > most_loss:
+        return float(np.quantile(1 - self.responses @ best / np.linalg.norm(best, axis=0), 0.9))
+
+    def halved(self, most_loss: float, fewest: int) -> Iterator["Common[_Kind]"]:
+        """Parts in which fixed weights lose at most that share, down to `fewest` masses."""
+        if len(self.eras) == 1 or self.stop - self.first < 2 * fewest or not self._loss > most_loss:
             yield self
             return
         middle = (self.first + self.stop) // 2

@@ -73,7 +73,7 @@ def _quick_lengths() -> Array:
 
 def _between(low: float, high: float) -> Array:
     lengths = _quick_lengths()
-    return lengths[np.searchsorted(lengths, low) : np.searchsorted(lengths, high, "right")]
+    return lengths[slice(*np.searchsorted(lengths, [math.ceil(low), math.floor(high) + 1]))]
 
 
 def _largest_factor(number: int) -> int:
