@@ -104,6 +104,7 @@ def test_a_tone_keeps_its_phase_from_era_to_era(monkeypatch):
     run = two_eras(np.random.default_rng(2))
     run.data["L1"].samples[:] += 5e-25 * np.exp(2j * np.pi * 0.0012345 * run.times)
     found = []
+    monkeypatch.setattr("ulbdm_core.followup.vetoes._SPIKE", np.inf)  # it needs the likelihood
     for reach in (subbands._LONGEST_REACH, 0):
         monkeypatch.setattr(subbands, "_LONGEST_REACH", reach)
         rows = in_stretches(run).search(SIGNAL, 0.4, asd=ASD).candidates

@@ -37,8 +37,8 @@ def git_url(folder):
     return f"git+{ROOT.as_uri()}"
 
 
-@pytest.mark.parametrize("source", [built_wheel, git_url])
-def test_init_and_run(tmp_path, source):
+@pytest.mark.parametrize("source", [built_wheel, pytest.param(git_url, marks=pytest.mark.campaign)])
+def test_every_command_works(tmp_path, source):
     environment, work = tmp_path / "env", tmp_path / "my work"
     work.mkdir()
     run(sys.executable, "-m", "venv", "--without-pip", environment, cwd=tmp_path)
@@ -49,14 +49,11 @@ def test_init_and_run(tmp_path, source):
     run(ulbdm, "init", cwd=work)
     assert "1 candidate survived at 100." in run(ulbdm, "run", "config.yaml", cwd=work)
     assert (work / "results" / "search" / "report.html").stat().st_size > 1e4
-    if source is built_wheel:
-        text = run(ulbdm, "run", "config.yaml", "--profile", "slurm", "--dry-run", cwd=work)
-        assert "site-packages/ulbdm_core/share/slurm" in text
-        text = run(
-            ulbdm, "run", "config.yaml", "--config", "compute={backend: mpi}", cwd=work, status=1
-        )
-        assert "pip install mpi4py" in text
-        every_other_command(environment / "bin", work)
+    text = run(ulbdm, "run", "config.yaml", "--profile", "slurm", "--dry-run", cwd=work)
+    assert "site-packages/ulbdm_core/share/slurm" in text
+    mpi = "--config", "compute={backend: mpi}"
+    assert "pip install mpi4py" in run(ulbdm, "run", "config.yaml", *mpi, cwd=work, status=1)
+    every_other_command(environment / "bin", work)
 
 
 def every_other_command(programs, work):

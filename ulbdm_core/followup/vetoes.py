@@ -29,7 +29,7 @@ _SECOND_LINE = 2.0  # the price in ln L of another channel's frequency and stren
 _FEW_AMPLITUDES = 4.0  # independent ones: with fewer, a signal is itself a steady tone
 _SHARE_CHANCE = 3e-3
 _SPIKE = 25.0
-TOO_NARROW = "far narrower than a signal can be"
+TOO_NARROW = "steady tone, far narrower than a signal can be"
 
 
 @dataclass(frozen=True)
@@ -65,9 +65,8 @@ def _too_narrow(peak: Peak, context: Context) -> str | None:
     Earth's turning and its orbit only spread it more. So the chance of such a bin is exp(-_SPIKE).
     """
     centre, extent = context.line.centre(peak.frequency), context.line.extent(peak.frequency)
-    if (
-        power := context.powers(centre - extent / 2, centre + extent / 2)
-    ) is None or not power.size:
+    power = context.powers(centre - extent / 2, centre + extent / 2)
+    if power is None or not power.size:
         return None
     excess = np.maximum(np.sum(power - 1, axis=1, keepdims=True), 0)
     width = power.shape[1] * context.line.narrowest(peak.frequency) / extent  # in bins
