@@ -15,14 +15,16 @@ from ulbdm_core.followup import CANDIDATE_COLUMNS
 from ulbdm_core.store.index import open_store, read_accounts
 
 HERE = Path(__file__).parent
-RELEASED = json.loads((HERE / "interface.json").read_text())
+# Each file has what its release added.
+RELEASES = [json.loads(path.read_text()) for path in sorted(HERE.glob("interface*.json"))]
 
 
-@pytest.mark.parametrize("name", RELEASED["signatures"])
-def test_every_released_call_still_binds(name):
+@pytest.mark.parametrize(
+    ("name", "released"), [pair for each in RELEASES for pair in each["signatures"].items()]
+)
+def test_every_released_call_still_binds(name, released):
     module, _, attribute = name.rpartition(".")
     assert attribute in import_module(module).__all__
-    released = RELEASED["signatures"][name]
     if released is not None:
         signature = inspect.signature(getattr(import_module(module), attribute))
         positional, keywords = released["positional"], released["keywords"]
@@ -31,13 +33,14 @@ def test_every_released_call_still_binds(name):
         signature.bind(**dict.fromkeys(released["required"]))
 
 
-def test_every_released_key_and_column_is_still_there():
+@pytest.mark.parametrize("released", RELEASES)
+def test_every_released_key_and_column_is_still_there(released):
     page = (HERE.parents[1] / "docs" / "configuration.md").read_text()
     sections = dict(re.findall(r"(?ms)^## (.*?)\n(.*?)(?=^## |\Z)", page))
-    for section, keys in RELEASED["keys"].items():
+    for section, keys in released["keys"].items():
         assert set(keys) <= set(re.findall(r"(?m)^\| `(\w+)`", sections[section]))
-    assert set(RELEASED["candidate_columns"]) <= set(CANDIDATE_COLUMNS)
-    assert RELEASED["flags"].items() <= {flag.name: flag.value for flag in ulbdm.Flag}.items()
+    assert set(released["candidate_columns"]) <= set(CANDIDATE_COLUMNS)
+    assert released["flags"].items() <= {flag.name: flag.value for flag in ulbdm.Flag}.items()
 
 
 def test_files_of_format_1_open_whole():
