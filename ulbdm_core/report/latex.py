@@ -68,7 +68,7 @@ def _table(run: Finished, findings: Findings) -> str:
     ]
     return "\n".join(
         [
-            *(r"\begin{table*}", r"\centering", f"\\caption{{{typeset(caption, coupling)}}}"),
+            *(r"\begin{table*}", r"\centering\small", f"\\caption{{{typeset(caption, coupling)}}}"),
             *(f"\\label{{tab:{findings.model}}}", r"\begin{tabular}{lcccr}"),
             *(r"\hline", rows[0], r"\hline", *rows[1:], r"\hline"),
             *(r"\end{tabular}", r"\end{table*}", ""),
