@@ -1,4 +1,4 @@
-"""One sub-band of runs that last for years: its memory, and the cost of the orbit and of gaps.
+"""One sub-band of runs that last for years: its memory, and the cost of gaps.
 
 Conditioning years of strain would take an hour, so the store is a stand-in that hands out random
 bins for the O3a segment lists. All after the reading of files is the band job's own code.
@@ -42,16 +42,14 @@ def _read(
         yield part, (parts - np.float32(0.5)).view(np.complex64)
 
 
-def one_subband(
-    frequency: float, names: Sequence[str], halves: Sequence[int], orbit: bool = True
-) -> float:
+def one_subband(frequency: float, names: Sequence[str], halves: Sequence[int]) -> float:
     """The CPU seconds per Hz for the sub-band above `frequency`, with O3a repeated in these
     `halves` of a year."""
     shifts = (O3A[1] - O3A[0]) * np.array(halves)[:, None, None]
     paths = (SHARED / "segments" / f"o3a_{LISTS[name]}_times.dat" for name in names)
     live = [(np.array(read_segments(path)) + shifts).reshape(-1, 2) for path in paths]
     run = RunTimes.of([times.tolist() for times in live])
-    signal = ulbdm.make_signal(MODEL, names, halo=ulbdm.standard_halo(orbit=orbit))
+    signal = ulbdm.make_signal(MODEL, names)
     layout = Layout(
         Fraction(int(run.start) - 256), Fraction(256), 2.0, frequency - 1, frequency + 2
     )
@@ -76,17 +74,18 @@ def five_years(frequency: float) -> float:
     return in_fresh_process(one_subband, frequency, list(LISTS), range(10)).memory_mb
 
 
-def ratios(frequency: float) -> dict[str, float]:
-    """Half a year with the orbit over that without, and two half-years with four years between them
-    over the two alone."""
-    seconds = partial(one_subband, frequency, SITES)
-    first, still, apart, again = seconds([0]), seconds([0], False), seconds([0, 9]), seconds([9])
-    return {"orbit": (first + again) / 2 / still, "far_apart": apart / (first + again)}
+def far_apart(frequency: float) -> float:
+    """Two half-years with four years between them, over the two alone."""
+    first, apart, second = (one_subband(frequency, SITES, each) for each in ([0], [0, 9], [9]))
+    return apart / (first + second)
 
 
 def run() -> dict[str, Any]:
     """Below 16 Hz a run is one era, so 10 Hz is measured too."""
     return {
-        f"{frequency} Hz": ratios(frequency) | {"five_years_mb": five_years(frequency)}
+        f"{frequency} Hz": {
+            "far_apart": far_apart(frequency),
+            "five_years_mb": five_years(frequency),
+        }
         for frequency in (10, 30, 300, 1500)
     }
