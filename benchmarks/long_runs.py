@@ -76,12 +76,13 @@ def five_years(frequency: float) -> float:
 
 def far_apart(frequency: float) -> float:
     """Two half-years with four years between them, over the two alone."""
-    first, apart, second = (one_subband(frequency, SITES, each) for each in ([0], [0, 9], [9]))
-    return apart / (first + second)
+    seconds = [one_subband(frequency, SITES, each) for each in 3 * ([0], [0, 9], [9])]
+    first, apart, second = np.median(np.reshape(seconds, (3, 3)), axis=0)
+    return float(apart / (first + second))
 
 
 def run() -> dict[str, Any]:
-    """Below 16 Hz a run is one era, so 10 Hz is measured too."""
+    """From the lowest frequency at which LIGO is calibrated."""
     return {
         f"{frequency} Hz": {
             "far_apart": far_apart(frequency),

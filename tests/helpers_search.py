@@ -9,6 +9,7 @@ import ulbdm_core as ulbdm
 from ulbdm_core import dense
 from ulbdm_core.bands.jobs import condition_chunk, index_store, search_band
 from ulbdm_core.config.load import parse_config
+from ulbdm_core.physics.orbit import velocities_at
 from ulbdm_core.progress.products import Products, checked_plan
 from ulbdm_core.results.gather import gather
 from ulbdm_core.results.superseded import create_store
@@ -96,7 +97,9 @@ def ideal_sensitivity(run, signal, frequency):
     for first in range(0, bins, block):
         near = np.arange(max(0, first - reach), min(bins, first + block + reach))
         channel, index = (x.ravel() for x in np.meshgrid(range(len(weights)), near))
-        power = np.abs(signal.covariance(frequency, channel, times[index])) ** 2
+        seen = signal.seen_from(*velocities_at([times[near].mean()]))
+        patterns = signal.patterns(frequency, channel, times[index])
+        power = np.abs(seen.covariance(patterns, frequency * (times[index] - START))) ** 2
         weight = weights[channel, index]
         total += (weight * ((index >= first) & (index < first + block))) @ power @ weight
     return total**-0.25

@@ -20,6 +20,7 @@ from ulbdm_core.api.preparing import prepare_search
 from ulbdm_core.bands.kernel import search_subband
 from ulbdm_core.config.search import ConditioningConfig, SearchConfig
 from ulbdm_core.injections.inject import Signals, injector, tapered
+from ulbdm_core.physics.line import line_of
 from ulbdm_core.search import subbands
 from ulbdm_core.search.subbands import RunTimes
 from ulbdm_core.simulate.waves import plane_waves
@@ -41,6 +42,13 @@ def test_a_run_is_divided_at_long_breaks_and_where_it_is_too_long():
     # An hour is too little for a noise estimate of its own.
     assert eras_of([(0, 0.04), (100, 200)]) == []
     assert eras_of([(0, 50), (200, 250), (400, 400.04)]) == [(0, 50), (200, 400)]
+
+
+def test_a_run_is_kept_whole_only_where_a_signal_outlasts_a_break():
+    run = RunTimes.of([DAY * np.array([(0.0, 100), (160, 260)])])
+    scales = subbands.RunScales(run, line_of(SIGNAL.halo))
+    assert [len(scales.eras(frequency)) for frequency in (7, 10)] == [1, 2]
+    assert scales.reach(10) < 60 * DAY < scales.reach(7)
 
 
 def two_eras(rng):

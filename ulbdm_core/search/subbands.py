@@ -29,7 +29,7 @@ _LONGEST_RUN = 400 * _DAY  # that is searched as one era
 _ERA = 200 * _DAY  # the longest of those into which a longer run is cut
 _BREAK = 60 * _DAY  # without data, after which a new era starts
 _LEAST_LIVE = 2 * _DAY  # of a channel in an era, to estimate its noise there
-_LONGEST_REACH = 30 * _DAY  # a signal that stays coherent for longer needs the run in one piece
+_LONGEST_REACH = _BREAK  # a signal that stays coherent for longer needs the run in one piece
 WIDEST = 0.05  # of the frequency: the noise's changes in time are alike over this much
 
 
