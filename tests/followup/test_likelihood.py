@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from helpers_followup import Run, log_uniform, signal_of
 
-from ulbdm_core.followup import tones
+import ulbdm_core as ulbdm
+from ulbdm_core.followup import covariance, tones
 from ulbdm_core.followup.evidence import gather_evidence
 from ulbdm_core.followup.figures import split_snr
 from ulbdm_core.followup.tones import tracked
@@ -26,12 +27,13 @@ def test_block_covariances_are_the_signals_averaged_over_bins(model):
     times = np.repeat(blocks.lags[:samples], 2)[:, None] + blocks.step * within
     channels = np.repeat(np.tile([0, 1], samples), len(within))
     turn = np.exp(2j * np.pi * (evidence.frequency - blocks.frequency) * times.ravel())
+    matrices = np.concatenate([batch.matrices for batch in evidence.covariances])
     for block in (1, -1):
         when = blocks.starts[block] + times.ravel()
         fine = evidence.context.signal.covariance(evidence.frequency, channels, when)
         mean = (fine * np.outer(turn, turn.conj())).reshape(*times.shape * 2).mean(axis=(1, 3))
         root = np.sqrt(blocks.weights[block, :samples].ravel())
-        found = evidence.covariances[block, :samples, :, :samples].reshape(mean.shape)
+        found = matrices[block, :samples, :, :samples].reshape(mean.shape)
         assert root.any()
         assert np.abs(found - mean * np.outer(root, root)).max() < 5e-3 * np.abs(found).max()
 
@@ -39,11 +41,11 @@ def test_block_covariances_are_the_signals_averaged_over_bins(model):
 def test_the_fit_is_the_peak_of_the_dense_gaussian_likelihood():
     evidence, _ = evidence_for("dark_photon_b", np.random.default_rng(2), 30, 4)
     blocks, found = evidence.blocks, evidence.fit
-    size = blocks.data.size
+    size, (batch,) = blocks.data.size, evidence.covariances
 
     def dense(shift, strength):
         data = (blocks.data[0] * np.exp(-2j * np.pi * shift * blocks.lags)[:, None]).ravel()
-        signal = evidence.covariances.reshape(size, size) * evidence.modes.scale
+        signal = batch.square[0] * evidence.modes.scale
         total = np.eye(size) + strength * signal
         return np.vdot(data, data - np.linalg.solve(total, data)).real - np.linalg.slogdet(total)[1]
 
@@ -51,6 +53,25 @@ def test_the_fit_is_the_peak_of_the_dense_gaussian_likelihood():
     assert found.log_ratio == pytest.approx(best, abs=0.2)
     assert all(dense(shift, found.strength[0]) < best for shift in found.shift[1:])
     assert all(dense(found.shift[0], strength) < best for strength in found.strength[1:])
+
+
+def test_batches_of_blocks_give_the_figures_of_all_at_once(monkeypatch):
+    detectors = [ulbdm.detector(name, calibration_error=0.1) for name in ("H1", "L1")]
+    signal, rng = ulbdm.make_signal("spin2", detectors), np.random.default_rng(4)
+    run = Run(signal, 200.0, 150 * coherence_time(200.0), rng)
+    run.weights[1, : len(run.seconds) // 3] = run.noise[1, : len(run.seconds) // 3] = 0
+    run.prepare()
+    run.add_signal(200, gains=[1, 1.2])
+    (whole,) = run.candidates()
+    monkeypatch.setattr(covariance, "_BATCH", 1)
+    monkeypatch.setattr(covariance, "_KEPT", 0)
+    (batched,) = run.candidates()
+    # Modes are grouped twice, which moves each likelihood a little.
+    for column, value in whole.items():
+        if isinstance(value, float):
+            error = 0.5 if column.startswith("ln_") else 0
+            assert batched[column] == pytest.approx(value, rel=0.003, abs=error), column
+    assert batched["reason"] == whole["reason"]
 
 
 @pytest.mark.slow

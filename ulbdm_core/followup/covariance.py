@@ -3,12 +3,13 @@
 import itertools
 import math
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ulbdm_core.arrays import Array
+from ulbdm_core.followup.batches import Batches, Covariances
 from ulbdm_core.physics.components import Correlation
 from ulbdm_core.physics.detectors import SIDEREAL_DAY, sidereal_angle
 from ulbdm_core.physics.orbit import AT_REST, Velocity, doppler_delay, doppler_shift, velocities_at
@@ -20,6 +21,7 @@ _HARMONICS = np.arange(-2, 3)
 _SLIVER = 0.05  # of a channel's typical weight
 _ONE_VELOCITY = 12 * 86400.0  # s
 _ROUNDING = 6 * 3600.0
+_BATCH, _KEPT = 2**19, 2**22  # elements of the matrices: at once, and kept between passes
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +41,16 @@ class Blocks:
     def lags(self) -> Array:
         """Seconds from the start of a block to each sample."""
         return self.step * np.arange(self.data.shape[1])
+
+    @property
+    def middles(self) -> Array:
+        """The GPS time of each block's middle."""
+        return self.starts + self.lags[-1] / 2
+
+    def __getitem__(self, own: slice) -> "Blocks":
+        return replace(
+            self, starts=self.starts[own], data=self.data[own], weights=self.weights[own]
+        )
 
 
 def coarsened(cutout: Cutout, factor: int) -> Cutout:
@@ -125,20 +137,11 @@ def _steady_covariances(
     return found
 
 
-def block_covariances(
-    signal: Signal, frequency: float, blocks: Blocks, drift: bool = True
-) -> Array:
-    """N^-1/2 H N^-1/2 (Sec. III A) at unit coupling: (block, sample, channel, sample, channel).
-
-    Each part of the halo keeps its mean Doppler phase along the orbit exactly, and its shape for
-    days. Without the `drift`, the Earth has its mean velocity throughout.
-    """
+def _covariances(
+    signal: Signal, frequency: float, blocks: Blocks, velocities: list[Velocity], drift: bool
+) -> Covariances:
     count, length, channels = blocks.data.shape
     times = blocks.starts[:, None] + blocks.lags
-    velocities = observers(signal, times.mean(axis=1))
-    if not drift:
-        x, y, z = np.mean(velocities, axis=0).round(1).tolist()
-        velocities = [(x, y, z)] * count
     found, first = np.zeros((count, length, channels, length, channels), complex), 0
     for velocity, same in itertools.groupby(velocities):
         own = slice(first, first := first + len(list(same)))
@@ -151,4 +154,26 @@ def block_covariances(
             term = _steady_covariances(signal, frequency, seen, blocks, blocks.starts[own])
             term *= root[:, :, :, None, None] * root[:, None, None].conj()
             found[own] += term
-    return found
+    return Covariances(blocks.data, found)
+
+
+def block_covariances(
+    signal: Signal, frequency: float, blocks: Blocks, drift: bool = True
+) -> Batches[Covariances]:
+    """N^-1/2 H N^-1/2 (Sec. III A) at unit coupling.
+
+    Each part of the halo keeps its mean Doppler phase along the orbit exactly, and its shape for
+    days. Without the `drift`, the Earth has its mean velocity throughout.
+    """
+    count, elements = len(blocks.starts), blocks.data[0].size ** 2
+    velocities = observers(signal, blocks.middles)
+    if not drift:
+        x, y, z = np.mean(velocities, axis=0).round(1).tolist()
+        velocities = [(x, y, z)] * count
+
+    def make() -> Iterator[Covariances]:
+        for first in range(0, count, size := math.ceil(_BATCH / elements)):
+            own = slice(first, first + size)
+            yield _covariances(signal, frequency, blocks[own], velocities[own], drift)
+
+    return Batches(make, count * elements <= _KEPT)

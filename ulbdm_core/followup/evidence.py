@@ -7,6 +7,7 @@ import numpy as np
 
 from ulbdm_core.arrays import Array
 from ulbdm_core.followup import covariance, tones
+from ulbdm_core.followup.batches import Batches, Covariances
 from ulbdm_core.followup.context import Context
 from ulbdm_core.followup.gains import with_free_gains
 from ulbdm_core.followup.leakage import without_neighbours
@@ -48,15 +49,14 @@ class Evidence:
         return {name: i for i, name in enumerate(names) if self.cutout.weights[i].any()}
 
     @cached_property
-    def covariances(self) -> Array:
+    def covariances(self) -> Batches[Covariances]:
         """N^-1/2 H N^-1/2 of the searched model, block by block."""
         return covariance.block_covariances(self.context.signal, self.frequency, self.blocks)
 
     @cached_property
     def velocities(self) -> list[Velocity]:
         """The Earth's in each block."""
-        middles = (self.blocks.starts[:, None] + self.blocks.lags).mean(axis=1)
-        return covariance.observers(self.context.signal, middles)
+        return covariance.observers(self.context.signal, self.blocks.middles)
 
     @cached_property
     def _memory(self) -> Array:
@@ -90,11 +90,8 @@ class Evidence:
     def _shifts(self) -> Array:
         return self.context.separation(self.frequency) * np.linspace(-0.4, 0.4, 21)
 
-    def _modes(self, covariances: Array) -> Modes:
-        count, length, channels = self.blocks.data.shape
-        matrices = covariances.reshape(count, length * channels, -1)
-        lags = np.repeat(self.blocks.lags, channels)
-        return diagonalise(matrices, self.blocks.data.reshape(count, -1), lags)
+    def _modes(self, covariances: Batches[Covariances]) -> Modes:
+        return diagonalise(covariances, self.blocks.lags)
 
     @cached_property
     def modes(self) -> Modes:
@@ -142,7 +139,7 @@ class Evidence:
         """The searched model's ln L, with the gains free if a calibration error is stated."""
 
         def refit(gains: Array) -> tuple[Modes, Fit]:
-            modes = self._modes(self.covariances * np.outer(gains, gains.conj())[:, None])
+            modes = self._modes(self.covariances.map(lambda batch: batch.with_gains(gains)))
             return modes, fit(modes, self._shifts, self.kept)
 
         stated = any(each.calibration for each in self.context.signal.detectors)
@@ -152,9 +149,7 @@ class Evidence:
 
     def _artefacts(self, i: int) -> dict[str, float]:
         data, weights = self.cutout.data[i], self.cutout.weights[i]
-        live = self.blocks.weights[:, :, i].any(axis=1)
-        covariances = self.covariances[:, :, i, :, i][live]
-        modes = diagonalise(covariances, self.blocks.data[live, :, i], self.blocks.lags)
+        modes = self._modes(self.covariances.map(lambda batch: batch.of_channel(i)))
         own = fit(modes, self._shifts, self.kept)
         others = reshaped(modes, np.append(self._shifts[::2], own.shift[0]), _EXPONENTS)
         # A tone may not draw on a longer memory than the blocks leave to a long-lived signal.

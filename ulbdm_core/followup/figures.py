@@ -1,6 +1,7 @@
 """Parts of a candidate's SNR beside what a signal would give, for the table and the report."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,6 +9,7 @@ import numpy as np
 import scipy
 
 from ulbdm_core.arrays import Array
+from ulbdm_core.followup.batches import Covariances
 from ulbdm_core.followup.covariance import autocorrelation
 from ulbdm_core.followup.evidence import Evidence
 
@@ -46,12 +48,17 @@ def _square(matrices: Array) -> float:
     return float(np.einsum("bij,bji->", matrices, matrices).real)
 
 
-def _part(kernel: Array, signal: Array, data: Array, strength: float) -> Part:
-    norm = math.sqrt(_square(kernel))
-    form = float(np.vdot(data, kernel @ data[:, :, None]).real) / norm
-    offset = float(np.einsum("bii->", kernel).real) / norm
-    spread = math.sqrt(_square(kernel + strength * (kernel @ signal)))
-    return Part(form - offset, strength * norm, spread / norm, offset)
+def _traces(kernel: Array, signal: Array, data: Array, strength: float) -> list[float]:
+    """What some blocks add to the sums that `_part` takes."""
+    form = np.vdot(data, kernel @ data.reshape(*kernel.shape[:2], 1)).real
+    spread = _square(kernel + strength * (kernel @ signal))
+    return [_square(kernel), float(form), float(np.einsum("bii->", kernel).real), spread]
+
+
+def _part(sums: Array, strength: float) -> Part:
+    square, form, trace, spread = sums.tolist()
+    norm = math.sqrt(square)
+    return Part((form - trace) / norm, strength * norm, math.sqrt(spread) / norm, trace / norm)
 
 
 def split_snr(evidence: Evidence, coupling: float | None = None) -> Parts:
@@ -59,27 +66,33 @@ def split_snr(evidence: Evidence, coupling: float | None = None) -> Parts:
 
     What a part is expected to be is for a signal of that `coupling`, if one is given.
     """
-    count, length, channels = evidence.blocks.data.shape
-    covariances = (evidence.covariances * evidence.modes.scale).astype(np.complex64)
-    signal = covariances.reshape(count, length * channels, -1)
-    data = evidence.blocks.data.reshape(count, -1)
-    diagonal = np.einsum("bii->bi", signal).real
-    earlier = np.tril(signal, -1)
-    excess = diagonal * (np.abs(data) ** 2 - 1)
-    excess += 2 * np.real(data.conj() * (earlier @ data[:, :, None])[:, :, 0])
-    variance = (diagonal**2 + 2 * np.sum(np.abs(earlier) ** 2, axis=2)).astype(float)
-    strength = max(float(excess.sum() / variance.sum()), 0.0)
-    strength = strength if coupling is None else coupling**2 / evidence.modes.scale
+    scale, channels = evidence.modes.scale, evidence.blocks.data.shape[2]
 
-    parts = {}
-    for name, i in evidence.channels.items():
-        own = evidence.covariances[:, :, i, :, i] * evidence.modes.scale
-        parts[name] = _part(own, own, evidence.blocks.data[:, :, i], strength)
-    between = (covariances * ~np.eye(channels, dtype=bool)[:, None]).reshape(signal.shape)
-    correlated = _square(between) > 1e-6 * variance.sum()
-    cross = _part(between, signal, data, strength) if correlated else None
-    by_sample = (values.reshape(-1, channels).sum(axis=1) for values in (excess, variance))
-    return Parts(float(excess.sum() / math.sqrt(variance.sum())), parts, cross, *by_sample)
+    def by_sample(batch: Covariances) -> Array:
+        signal = (batch.square * scale).astype(np.complex64)
+        data, diagonal = batch.data.reshape(len(signal), -1), np.einsum("bii->bi", signal).real
+        earlier = np.tril(signal, -1)
+        excess = diagonal * (np.abs(data) ** 2 - 1)
+        excess += 2 * np.real(data.conj() * (earlier @ data[:, :, None])[:, :, 0])
+        variance = diagonal**2 + 2 * np.sum(np.abs(earlier) ** 2, axis=2)
+        return np.asarray(np.reshape([excess, variance], (2, -1, channels)).sum(axis=2))
+
+    excess, variance = np.hstack([*map(by_sample, evidence.covariances)])
+    strength = max(float(excess.sum() / variance.sum()), 0.0)
+    strength = strength if coupling is None else coupling**2 / scale
+
+    def traces(batch: Covariances) -> Iterator[list[float]]:
+        """Of each channel, and last of the terms between them."""
+        for own in map(batch.of_channel, evidence.channels.values()):
+            yield _traces(own.square * scale, own.square * scale, own.data, strength)
+        signal = (batch.square * scale).astype(np.complex64)
+        channel = np.arange(signal.shape[1]) % channels
+        yield _traces(signal * (channel[:, None] != channel), signal, batch.data, strength)
+
+    *sums, between = np.sum([list(traces(batch)) for batch in evidence.covariances], axis=0)
+    parts = {name: _part(own, strength) for name, own in zip(evidence.channels, sums, strict=True)}
+    cross = _part(between, strength) if between[0] > 1e-6 * variance.sum() else None
+    return Parts(float(excess.sum() / math.sqrt(variance.sum())), parts, cross, excess, variance)
 
 
 def _short(values: Array) -> list[float]:

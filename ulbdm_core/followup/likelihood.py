@@ -11,11 +11,13 @@ change of mass only shifts the data in frequency, so one diagonalisation serves 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import scipy
 
 from ulbdm_core.arrays import Array
+from ulbdm_core.followup.batches import Batches, Covariances
 
 _DEPTH = 7.0  # in ln L below the peak: how far down the grids must reach
 _MOST_ZOOMS = 5
@@ -28,47 +30,76 @@ _STRAY_SHARES = (0.0, 1e-4, 1e-3, 1e-2)
 _MOST_SPILT = 0.03  # of a short run's signal, by tapers that are much of the run
 
 
-@dataclass(frozen=True, eq=False)
-class Modes:
-    """Eigenvalues (block, mode), the largest being 1 at `scale` times unit coupling squared.
+class Eigen(NamedTuple):
+    """Eigenvalues (block, mode), the `projectors` (block, mode, sample, channel) that take a
+    block's `data` to its modes, and the share of each mode that is `live`."""
 
-    `projectors` takes a block's data to its modes. `groups` sums modes of about one eigenvalue:
-    `counts` of them, at `levels`.
-    """
-
-    scale: float
     values: Array
     projectors: Array
     data: Array
+    live: Array
+
+    @property
+    def terms(self) -> Array:
+        """What each sample adds to each mode's amplitude: (block, mode, sample)."""
+        return np.asarray(np.einsum("bktc,btc->bkt", self.projectors, self.data))
+
+
+@dataclass(frozen=True, eq=False)
+class Modes:
+    """The modes in groups of about one eigenvalue: `counts` of them, at `levels`. The largest
+    eigenvalue is 1 at `scale` times unit coupling squared.
+
+    `lagged` (group, lag) sums the autocorrelations of their `Eigen.terms` at `lags` seconds.
+    """
+
+    batches: Batches[Eigen]
     lags: Array
-    groups: "scipy.sparse.csr_array"
+    scale: float
     levels: Array
     counts: Array
+    lagged: Array
 
-    def power(self, shifts: Array) -> Array:
-        """p_k for signals `shifts` Hz above the covariance's: (block, mode, shift)."""
-        turned = self.data[:, :, None] * np.exp(-2j * np.pi * np.outer(self.lags, shifts))
-        amplitudes = self.projectors @ turned
-        return np.asarray(amplitudes.real**2 + amplitudes.imag**2)
+    def values(self, batch: Eigen) -> Array:
+        """Its eigenvalues, on the scale of the levels."""
+        return np.asarray(np.maximum(batch.values * self.scale, _SMALLEST))
 
     def grouped_power(self, shifts: Array) -> Array:
-        """The same, summed within groups: (shift, group)."""
-        return np.asarray(self.groups @ self.power(shifts).reshape(-1, len(shifts))).T
+        """The sums of p_k for signals `shifts` Hz above the covariance's: (shift, group)."""
+        turns = np.exp(-2j * np.pi * np.outer(shifts, self.lags)) * np.where(self.lags, 2, 1)
+        return np.asarray((turns @ self.lagged.T).real)
 
 
-def diagonalise(covariances: Array, data: Array, lags: Array) -> Modes:
-    """From covariances (block, i, i), whitened data (block, i) and each i's seconds in a block."""
-    diagonal = np.einsum("bii->bi", covariances).real
-    values, vectors = np.linalg.eigh(covariances)
-    largest = float(values.max())
+def _eigen(batch: Covariances) -> Eigen:
+    values, vectors = np.linalg.eigh(batch.square)
     projectors = vectors.conj().swapaxes(1, 2)
     # Gaps leave modes without noise, which no hypothesis may be charged for.
-    live = np.einsum("bki,bi->bk", np.abs(projectors) ** 2, diagonal > 0).ravel()
-    values = np.maximum(values / largest, _SMALLEST)
-    _, group = np.unique((np.log(values.ravel()) / _LEVEL_STEP).astype(int), return_inverse=True)
-    groups = scipy.sparse.csr_array((np.ones(len(group)), (group, np.arange(len(group)))))
-    levels = groups @ values.ravel() / np.bincount(group)
-    return Modes(1 / largest, values, projectors, data, lags, groups, levels, groups @ live)
+    has_data = np.einsum("bii->bi", batch.square).real > 0
+    live = np.einsum("bki,bi->bk", np.abs(projectors) ** 2, has_data)
+    return Eigen(values, projectors.reshape(*values.shape, *batch.data.shape[1:]), batch.data, live)
+
+
+def _sums(levels: Array, rows: Array) -> Array:
+    """Of the `rows` whose `levels` are about the same."""
+    steps = np.log(np.maximum(levels, _SMALLEST)) / _LEVEL_STEP
+    _, group = np.unique(steps.astype(int), return_inverse=True)
+    members = scipy.sparse.csr_array((np.ones(len(group)), (group, np.arange(len(group)))))
+    return np.asarray(members @ rows)
+
+
+def diagonalise(covariances: Batches[Covariances], lags: Array) -> Modes:
+    """`lags` are the seconds of a block's samples."""
+    batches, groups, largest = covariances.map(_eigen), [], 0.0
+    for batch in (each for each in batches if len(each.data)):
+        values, largest = batch.values.ravel(), max(largest, float(batch.values.max()))
+        spectra = scipy.fft.fft(batch.terms.reshape(len(values), -1), 2 * len(lags))
+        rows = np.ones(len(values)), values, batch.live.ravel(), spectra.real**2 + spectra.imag**2
+        groups.append(_sums(values / values.max(), np.column_stack(rows)))
+    sums = np.concatenate(groups)
+    sums = _sums(sums[:, 1] / sums[:, 0] / largest, sums)
+    levels = np.maximum(sums[:, 1] / sums[:, 0] / largest, _SMALLEST)
+    lagged = scipy.fft.ifft(sums[:, 3:])[:, : len(lags)]
+    return Modes(batches, lags, 1 / largest, levels, sums[:, 2], lagged)
 
 
 def log_ratio(power: Array, counts: Array, excess: Array) -> Array:
@@ -183,12 +214,16 @@ def reshaped(modes: Modes, shifts: Array, exponents: Sequence[float]) -> list[fl
 
 def transient(modes: Modes, found: Fit) -> float:
     """ln L of the fitted signal if it were stronger, but present in only some of the blocks."""
-    power = modes.power(np.array(found.shift[:1]))[:, :, 0]
-    values = np.where(power > 0, modes.values * found.strength[0] + found.floor, 0)
+    turns, duties = np.exp(-2j * np.pi * modes.lags * found.shift[0]), (0.5, 0.25, 0.1, 0.03)
+
+    def by_block(batch: Eigen) -> Array:
+        power = np.abs(batch.terms @ turns) ** 2
+        values = np.where(power > 0, modes.values(batch) * found.strength[0] + found.floor, 0)
+        excess = values / np.array(duties)[:, None, None]
+        return np.asarray(np.sum(power * excess / (1 + excess) - np.log1p(excess), axis=2))
+
     trials = []
-    for duty in (0.5, 0.25, 0.1, 0.03):
-        excess = values / duty
-        ratios = np.sum(power * excess / (1 + excess) - np.log1p(excess), axis=1)
+    for duty, ratios in zip(duties, np.hstack([*map(by_block, modes.batches)]), strict=True):
         while len(ratios) > 1:
             trials.append(np.logaddexp(np.log1p(-duty), np.log(duty) + ratios).sum())
             ratios = np.add.reduceat(ratios, np.arange(0, len(ratios), 3))

@@ -220,13 +220,13 @@ def _persistence(evidence: Evidence, parts: Parts) -> Verdict:
 def _amplitude(evidence: Evidence, parts: Parts) -> Verdict:
     if untested := _if_short(evidence, "random amplitude"):
         return Verdict(None, untested=untested)
-    ratios = []
+    diagonals = (np.einsum("bkiki->bki", batch.matrices) for batch in evidence.covariances)
+    ratios, patterns = [], np.concatenate([each.real.copy() for each in diagonals])
     for i in evidence.channels.values():
         weights = evidence.blocks.weights[:, :, i]
         live = weights > 0.05 * np.median(weights[weights > 0])
-        pattern = np.einsum("bkk->bk", evidence.covariances[:, :, i, :, i]).real
         power = np.abs(evidence.blocks.data[:, :, i]) ** 2
-        ratios.append(steady_amplitude(power[live], weights[live], pattern[live]))
+        ratios.append(steady_amplitude(power[live], weights[live], patterns[live, i]))
     ratio = max(ratios) / (1.5 * evidence.coherent_samples)
     too_steady = ratio > _MARGIN + _TOLERANCE / 2 * evidence.amplitudes
     return Verdict(ratio, "amplitude too steady for a random field" if too_steady else None)
