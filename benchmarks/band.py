@@ -53,12 +53,12 @@ def _store_over_live(config: Config, plan: Plan) -> float:
     return size / (8 * (plan.high - plan.low) * live)
 
 
-def _at(folder: Path, frequency: float) -> dict[str, dict[str, float]]:
+def _at(folder: Path, frequency: float, names: list[str]) -> dict[str, dict[str, float]]:
     """The cases take turns, so that a machine whose speed drifts slows them all alike."""
-    runs = {name: with_store(settings(folder, frequency, *case)) for name, case in CASES.items()}
-    usages: dict[str, list[Usage]] = {name: [] for name in CASES}
+    runs = {name: with_store(settings(folder, frequency, *CASES[name])) for name in names}
+    usages: dict[str, list[Usage]] = {name: [] for name in names}
     floors = []
-    for name in TURNS:
+    for name in (turn for turn in TURNS if turn in names):
         usages[name].append(in_fresh_process(search_band, *runs[name], 0))
         floors.append(fft_floor(1))
     found = {}
@@ -78,5 +78,6 @@ def _at(folder: Path, frequency: float) -> dict[str, dict[str, float]]:
 
 
 def run(folder: Path) -> dict[str, Any]:
-    """At each frequency: one model, three, ten times the bandwidth and ten times the span."""
-    return {f"{frequency} Hz": _at(folder, frequency) for frequency in (30, 300, 1500)}
+    """One model and three; at 300 Hz also ten times the bandwidth and ten times the span."""
+    cases = {30: ["base", "3 models"], 300: list(CASES), 1500: ["base", "3 models"]}
+    return {f"{frequency} Hz": _at(folder, frequency, names) for frequency, names in cases.items()}
