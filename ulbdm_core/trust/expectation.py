@@ -1,6 +1,7 @@
 """What is known of a channel before its samples are read, and what they show against that."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -55,7 +56,7 @@ class Expectation:
         real = found.quantity == "strain" and not self.channel.simulated
         return name if real and name in SITES and found.site == SITES[name] else None
 
-    @property
+    @cached_property
     def trusted(self) -> Intervals:
         """The ranges in Hz in which the data are flat, and calibrated at all of their times."""
         if self.channel.vouched:
