@@ -20,7 +20,8 @@ def planned(folder, days, **search):
     return config, make_plan(config)
 
 
-def test_a_plan_allows_for_as_many_follow_ups_as_a_search_may_make(tmp_path):
+def test_a_plan_allows_for_as_many_follow_ups_as_a_search_may_make(tmp_path, monkeypatch):
+    monkeypatch.setattr("ulbdm_core.bands.cost._EXAMINED", 1)
     plans = [planned(tmp_path / str(most), 130, max_follow_ups=most)[1] for most in (0, 1, 2, 50)]
     none, one, two, many = (line_seconds(plan, 0) for plan in plans)
     assert len(plans[0].design.subbands) == 1 and lines_per_hz(plans[0]) == 10

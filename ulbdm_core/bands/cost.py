@@ -15,6 +15,7 @@ _STANDARD = standard_halo()
 # 1/32 more, so this holds until the typical bin of the whole run is ten times too loud.
 _COMPACT = 0.3
 _LINES_PER_HZ, _REHEARSED_SECONDS = 10, 1.1e7  # of benchmarks/long_rehearsal.py
+_EXAMINED = 0.3  # of its lines need the likelihood
 
 
 @dataclass(frozen=True)
@@ -65,7 +66,7 @@ def scan_cost(plan: Plan, index: int) -> Cost:
         seconds += compact * (15e-9 * samples * channels + 150e-6 * chunks)
         seconds += plan.scans * (60e-9 * samples + 300e-9 * subband.count + 0.08 * zones)
         largest = max(largest, held)
-    memory = 150 + largest * (30 + 12 * channels) / 1e6
+    memory = 180 + largest * (30 + 12 * channels) / 1e6
     return Cost(seconds, memory, 34.0 * plan.bands[index].masses * plan.scans + 1e5)
 
 
@@ -84,8 +85,8 @@ def line_seconds(plan: Plan, index: int) -> float:
         lines = lines_per_hz(plan) * (subband.high - subband.low)
         seconds += min(lines, 1) * 90e-9 * samples * channels * plan.scans / plan.models
         modes = plan.design.run.span * extent(subband.high)
-        each = (0.01 + 2.7e-3 * modes**0.6) * channels * (0.8 + 0.2 * plan.models)  # with rivals
-        seconds += min(lines, plan.max_follow_ups) * plan.models * each
+        each = (0.01 + 1.3e-3 * modes**0.6) * channels * (0.8 + 0.2 * plan.models)  # with rivals
+        seconds += min(_EXAMINED * lines, plan.max_follow_ups) * plan.models * each
     return seconds
 
 
