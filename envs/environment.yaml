@@ -5,7 +5,7 @@ dependencies:
   - python >=3.11
   - pip
   - numpy >=2.4.5
-  - scipy >=1.15
+  - scipy >=1.15.3
   - h5py >=3.11
   - zstandard >=0.22
   - pyerfa >=2.0.1.3
@@ -15,7 +15,7 @@ dependencies:
   - igwn-ligolw >=2.1
   - gwosc >=0.8.3
   - requests >=2.31
-  - urllib3 >=2.0
+  - urllib3 >=2.0.2
   - tqdm >=4.66
   - matplotlib-base >=3.10
   - jinja2 >=3.1

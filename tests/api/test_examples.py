@@ -35,6 +35,7 @@ def test_search_arrays(example, tmp_path):
 
 @pytest.mark.slow
 def test_search_gwpy_and_plot_results(example, real_data, tmp_path):
+    pytest.importorskip("gwpy")
     files = sorted((real_data / "strain").glob("*_4_V2-*.hdf5"))
     channels = {name: {"files": str(file)} for name, file in zip(("H1", "L1"), files, strict=True)}
     results = run_jobs(tmp_path / "out", channels, fmin=130, fmax=170)

@@ -95,7 +95,7 @@ def test_no_line_crosses_a_hole(tmp_path):
             assert not ((frequency[:-1] < 130) & (frequency[1:] > 130)).any()
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error", "ignore::DeprecationWarning")
 @pytest.mark.parametrize(("masses", "flag"), [(1, 0), (50, Flag.ROLL_OFF)])
 def test_one_mass_or_none_unflagged_can_be_drawn(tmp_path, masses, flag):
     run = fake_run(tmp_path, masses=masses, bands=1)

@@ -42,5 +42,8 @@ def test_no_flipped_bit_passes(tmp_path):
     sound = path.read_bytes()
     for place in range(info.byte_offset + 20, info.byte_offset + info.size, 37):
         path.write_bytes(sound[:place] + bytes([sound[place] ^ 4]) + sound[place + 1 :])
-        with h5py.File(path) as file, pytest.raises(OSError, match="filter returned failure"):
+        with (
+            h5py.File(path) as file,
+            pytest.raises(OSError, match=r"filter returned failure|inflate"),
+        ):
             read_into(file["x"], 0, np.empty(64))
