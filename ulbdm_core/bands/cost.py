@@ -1,8 +1,12 @@
-"""What each job will cost, roughly. The rates are those of one core in docs/performance.md."""
+"""What each job will cost, roughly, on one core of the machine in docs/performance.md."""
 
 import math
+import timeit
 from collections.abc import Iterator
 from dataclasses import dataclass
+
+import numpy as np
+import scipy
 
 from ulbdm_core.bands.plan import Plan
 from ulbdm_core.physics.halo import standard_halo
@@ -11,6 +15,7 @@ from ulbdm_core.search.subbands import RunScales, SubBand
 from ulbdm_core.store.manifest import Record
 
 _STANDARD = standard_halo()
+_FFT_SECONDS = 5.1e-4  # for those of `slowness`
 # Of the exact size. Steady noise takes 0.17, and each doubling of all bins over the quietest noise
 # 1/32 more, so this holds until the typical bin of the whole run is ten times too loud.
 _COMPACT = 0.3
@@ -27,17 +32,23 @@ class Cost:
     disk_bytes: float
 
 
+def slowness() -> float:
+    """How many times as long as that machine this one takes, judged by a few FFTs."""
+    rows = np.ones((64, 4096), np.complex64)
+    return min(timeit.repeat(lambda: scipy.fft.fft(rows), number=1, repeat=20)) / _FFT_SECONDS
+
+
 def chunk_cost(plan: Plan, chunk: Record) -> Cost:
     """Of conditioning one chunk."""
     channel, layout = chunk.channel, plan.design.layout
     samples = float(layout.duration * channel.sample_rate)
     size = 8.0 * len(chunk.segments) * len(layout.stored_bins(channel))
-    each = 70e-9 + 20e-9 * bool(channel.releases)  # a download is written, and its sum taken
-    each *= 1 if channel.center_frequency is None else 2  # a complex sample is two numbers
-    seconds = 1 + (6e-3 + each * samples) * len(chunk.segments)
+    each = 52e-9 if channel.center_frequency is None else 28e-9  # real strain comes compressed
+    each += 8e-9 * bool(channel.releases)  # a download is written, and its sum taken
+    seconds = 0.7 + (1e-3 + each * samples) * len(chunk.segments)
     memory = 150 + (size + 45 * samples) / 1e6
     if plan.store.manifest.precision == "compact":
-        return Cost(seconds + 16e-9 * size, memory + _COMPACT * size / 1e6, _COMPACT * size + 3e4)
+        return Cost(seconds + 6e-9 * size, memory + _COMPACT * size / 1e6, _COMPACT * size + 3e4)
     return Cost(seconds, memory, size + 3e4)
 
 
@@ -59,12 +70,12 @@ def scan_cost(plan: Plan, index: int) -> Cost:
     """Of searching one band whose data have no lines, with the standard halo."""
     channels, compact = len(plan.store.choices), plan.store.manifest.precision == "compact"
     chunks = sum(len(choice.chunks) for choice in plan.store.choices.values())
-    seconds, largest = 1.0, 0.0
+    seconds, largest = 0.7, 0.0
     for subband, samples, held in _subbands(plan, index):
         zones = 1 + (subband.high - subband.low) / subband.low / 0.03
-        seconds += 65e-9 * samples * channels
-        seconds += compact * (15e-9 * samples * channels + 150e-6 * chunks)
-        seconds += plan.scans * (60e-9 * samples + 300e-9 * subband.count + 0.08 * zones)
+        seconds += 45e-9 * samples * channels
+        seconds += compact * (10e-9 * samples * channels + 100e-6 * chunks)
+        seconds += plan.scans * (42e-9 * samples + 200e-9 * subband.count + 0.05 * zones)
         largest = max(largest, held)
     memory = 180 + largest * (30 + 12 * channels) / 1e6
     return Cost(seconds, memory, 34.0 * plan.bands[index].masses * plan.scans + 1e5)
@@ -83,9 +94,9 @@ def line_seconds(plan: Plan, index: int) -> float:
     channels, extent, seconds = len(plan.store.choices), line_of(_STANDARD).extent, 0.0
     for subband, samples, _ in _subbands(plan, index):
         lines = lines_per_hz(plan) * (subband.high - subband.low)
-        seconds += min(lines, 1) * 90e-9 * samples * channels * plan.scans / plan.models
+        seconds += min(lines, 1) * 35e-9 * samples * channels * plan.scans / plan.models
         modes = plan.design.run.span * extent(subband.high)
-        each = (0.01 + 1.3e-3 * modes**0.6) * channels * (0.8 + 0.2 * plan.models)  # with rivals
+        each = (0.01 + 0.9e-3 * modes**0.6) * channels * (0.8 + 0.2 * plan.models)  # with rivals
         seconds += min(_EXAMINED * lines, plan.max_follow_ups) * plan.models * each
     return seconds
 
@@ -101,4 +112,4 @@ def band_cost(plan: Plan, index: int) -> Cost:
 def gather_cost(plan: Plan) -> Cost:
     """Of the gather and the report, which hold only a slice of the bank at a time."""
     masses = plan.masses * plan.scans
-    return Cost(6.0 * plan.scans + 0.5e-6 * masses, 500, 56.0 * masses + 5e6)
+    return Cost(4.5 * plan.scans + 0.27e-6 * masses, 500, 56.0 * masses + 5e6)

@@ -62,7 +62,8 @@ def describe_plan(config: Config, plan: Plan) -> str:
     stages, seconds = needs.stages, needs.seconds
     chunks, bands, injections = (stages.get(n, []) for n in ("conditioning", "bands", "injections"))
     doubts = [doubt for each in caveats(config, plan).values() for doubt in each.doubts]
-    lines = sum(line_seconds(plan, index) for index in range(len(plan.bands)))
+    lines = needs.slowness * sum(line_seconds(plan, index) for index in range(len(plan.bands)))
+    longest = needs.slowness * max(cost.seconds for cost in bands)
     compact = store.manifest.precision == "compact"
     rows = {
         "Span": [f"GPS {plan.start:.0f} to {plan.end:.0f}, {in_time(plan.end - plan.start)}"],
@@ -95,7 +96,7 @@ def describe_plan(config: Config, plan: Plan) -> str:
             + ", ".join(f"{name} {in_time(time)}" for name, time in seconds.items()),
             f"of the bands' time, {in_time(lines)} allows for {lines_per_hz(plan):.2g} lines to "
             "the hertz and their follow-up",
-            f"the longest band takes {in_time(max(cost.seconds for cost in bands))} on one core",
+            f"the longest band takes {in_time(longest)} on one core",
         ],
         "Wall time": list(_wall_time(needs)),
         "Expected reach": list(_reach(config, plan)),

@@ -2,13 +2,15 @@
 
 import math
 
+from ulbdm_core.bands.cost import slowness
 from ulbdm_core.progress.products import Products
 
 _START = 5.0  # seconds to plan, and for Snakemake to build its graph
 
 
 class Needs:
-    """`stages` has the cost of each job, less those of chunks that are there."""
+    """`stages` has the cost of each job, less those of chunks that are there. Each stage's
+    `seconds` allow for this machine's `slowness`."""
 
     def __init__(self, made: Products) -> None:
         self.downloads = made.plan.store.downloads(made.config.limits.max_download_gb)
@@ -19,7 +21,10 @@ class Needs:
             for name, jobs in made.stages.items()
         }
         self.stages = {name: jobs for name, jobs in costs.items() if jobs}
-        self.seconds = {name: sum(j.seconds for j in jobs) for name, jobs in self.stages.items()}
+        self.slowness = slowness()
+        self.seconds = {
+            name: self.slowness * sum(j.seconds for j in jobs) for name, jobs in self.stages.items()
+        }
         self.memory_mb = {
             name: max(j.memory_mb for j in jobs) for name, jobs in self.stages.items()
         }

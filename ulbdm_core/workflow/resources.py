@@ -15,7 +15,7 @@ from ulbdm_core.workflow.slurm import uses_slurm
 
 SNAKEMAKE_MB = 400  # on a node, two Snakemake processes wait round each job
 MEMORY_MARGIN = 1.5
-TIME_MARGIN = 4.0
+TIME_MARGIN = 8.0  # a node may be three times as slow, and shared
 START_MINUTES = 10
 
 LOCAL_SHARE = 10.0  # CPU seconds of work that pay for starting one more Dask worker
