@@ -82,6 +82,7 @@ def _subband(
         "upper_limit": sensitivity * np.sqrt(np.logaddexp(0, snr + 1.8)),
         "expected_limit": 1.4 * sensitivity,
         "flags": np.zeros(subband.count),
+        "channels_used": np.full(len(snr), 3),
     }
     rows = [
         dict(zip(CANDIDATE_COLUMNS, rng.random(len(CANDIDATE_COLUMNS)).tolist(), strict=True))
