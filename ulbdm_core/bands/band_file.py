@@ -65,8 +65,9 @@ def write_band(path: Path, origin: str, parts: Iterable[BandResult]) -> None:
 
 def _read_scan(group: h5py.Group, names: Iterable[str], channels: int) -> Scan:
     lines = group["candidates"][()].tobytes().decode().splitlines()
+    candidates = json.loads(f"[{','.join(lines)}]")  # at once, so that the rows share their keys
     columns = {name: stored_column(group, name, channels)[()] for name in names}
-    return Scan(columns, group["spans"][()], [json.loads(line) for line in lines])
+    return Scan(columns, group["spans"][()], candidates)
 
 
 def read_band(

@@ -110,6 +110,6 @@ def band_cost(plan: Plan, index: int) -> Cost:
 
 
 def gather_cost(plan: Plan) -> Cost:
-    """Of the gather and the report, which hold only a slice of the bank at a time."""
-    masses = plan.masses * plan.scans
-    return Cost(4.5 * plan.scans + 0.27e-6 * masses, 500, 56.0 * masses + 5e6)
+    """Of the gather and the report, which hold all candidates but only a slice of the bank."""
+    masses, lines = plan.masses * plan.scans, lines_per_hz(plan) * (plan.high - plan.low)
+    return Cost(4.5 * plan.scans + 0.27e-6 * masses, 500 + 5e-3 * lines, 56.0 * masses + 5e6)
