@@ -6,6 +6,7 @@ from ulbdm_core.bands.cost import slowness
 from ulbdm_core.progress.products import Products
 
 _START = 5.0  # seconds to plan, and for Snakemake to build its graph
+_JOB = 5.0  # seconds for which each job holds a core beside its own work, as in the rehearsals
 
 
 class Needs:
@@ -35,8 +36,9 @@ class Needs:
         """On one machine, which downloads `link` bytes a second."""
         wall = _START
         for name, jobs in self.stages.items():
-            seconds = self.seconds[name] / min(cores, math.inf if name == "bands" else len(jobs))
+            held = self.seconds[name] + _JOB * len(jobs)
+            seconds = held / min(cores, math.inf if name == "bands" else len(jobs))
             if name == "conditioning" and (downloads := self.downloads).files:
-                seconds = max(seconds, self.seconds[name] / downloads.jobs, downloads.total / link)
+                seconds = max(seconds, held / downloads.jobs, downloads.total / link)
             wall += seconds
         return wall
