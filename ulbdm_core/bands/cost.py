@@ -35,7 +35,7 @@ class Cost:
 def slowness() -> float:
     """How many times as long as that machine this one takes, judged by a few FFTs."""
     rows = np.ones((64, 4096), np.complex64)
-    return min(timeit.repeat(lambda: scipy.fft.fft(rows), number=1, repeat=20)) / _FFT_SECONDS
+    return min(timeit.repeat(lambda: scipy.fft.fft(rows), number=1, repeat=400)) / _FFT_SECONDS
 
 
 def chunk_cost(plan: Plan, chunk: Record) -> Cost:
