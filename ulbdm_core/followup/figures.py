@@ -84,7 +84,8 @@ def split_snr(evidence: Evidence, coupling: float | None = None) -> Parts:
     def traces(batch: Covariances) -> Iterator[list[float]]:
         """Of each channel, and last of the terms between them."""
         for own in map(batch.of_channel, evidence.channels.values()):
-            yield _traces(own.square * scale, own.square * scale, own.data, strength)
+            kernel = own.square * scale
+            yield _traces(kernel, kernel, own.data, strength)
         signal = (batch.square * scale).astype(np.complex64)
         channel = np.arange(signal.shape[1]) % channels
         yield _traces(signal * (channel[:, None] != channel), signal, batch.data, strength)

@@ -68,7 +68,7 @@ class Common(Generic[_Kind]):
 
     @property
     def _loss(self) -> float:
-        """The share of the SNR that those as fixed weights lose, at the worst tenth of masses."""
+        """The share of the SNR that fixed `responses` lose, at the worst tenth of masses."""
         sensitivities = self._own("sensitivity")
         best = (sensitivities.min(axis=0) / sensitivities) ** 2
         return float(np.quantile(1 - self.responses @ best / np.linalg.norm(best, axis=0), 0.9))
