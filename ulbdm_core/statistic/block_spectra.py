@@ -8,10 +8,12 @@ would hold. Slices fit the cache, and all use the same buffers.
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
 import scipy
+from numpy.lib.stride_tricks import sliding_window_view
 
 from ulbdm_core.arrays import Array
 from ulbdm_core.physics.detectors import SIDEREAL_DAY
@@ -20,10 +22,10 @@ from ulbdm_core.physics.ramp import ramp
 from ulbdm_core.physics.units import KM_PER_S
 from ulbdm_core.statistic.time_blocks import Kernels
 
-Input = tuple[int, int]  # a channel's index, and a sidereal harmonic
-Slice = Sequence[Sequence[Array]]  # the same bins of each block and input
-_CACHED_BINS = 2048  # of one block
+_Pieces = Iterator[Sequence[Array]]  # slices of each source's blocks, as (block, bin)
+_CACHED_BINS = 4096  # of one block
 _TOGETHER = 4  # scipy does so many FFTs at once, for little more than the price of one
+_KEPT = 16  # a slice keeps at least so many times what its guards and harmonics lose
 _GUARD = 4.0  # over the length of a window's fade
 
 
@@ -77,20 +79,34 @@ class BlockSpectra:
         """The seconds of a block's FFT."""
         return self.spectra.period * (self._days[1] / self._days[0])
 
-    def slices(
-        self, inputs: Sequence[Input], frequency: float, bins: range, multiple: int
-    ) -> Iterator[Slice]:
+    def slices(self, frequency: float, bins: range, multiple: int) -> Iterator[Array]:
         """The `bins` in ascending slices. Each is a `multiple` long, and the first is the longest.
 
-        Doppler phases are those of the Compton `frequency`. A slice is valid until the next.
+        A slice is (block, ..., bin). The axes between run over the channels, the signal's sidereal
+        harmonics, and the real and imaginary parts. Doppler phases are those of the Compton
+        `frequency`. A slice is valid until the next.
         """
-        if not self._whole:
-            yield from self._split(inputs, frequency, bins, multiple)
-            return
-        size = multiple * math.ceil(8 * _CACHED_BINS / multiple)
-        for first in bins[::size]:
-            part = slice(first, min(first + size, bins.stop))
-            yield [[self.spectra.values[channel][m + 2][part] for channel, m in inputs]]
+        spectra, top = self.spectra, int(self.kernels.signal.harmonics.max())
+        # Harmonics that are whole bins apart come from the lowest, with `extra` bins at its end.
+        taken = slice(2 - top, 3 - top if spectra.days else 3 + top)
+        sources = [values for channel in spectra.values for values in channel[taken]]
+        apart = self._days[1]
+        extra = 2 * top * apart if spectra.days else 0
+        cut = self._uncut if self._whole else partial(self._split, frequency)
+        parts = np.empty(0, np.float32)
+        for piece in cut(sources, bins, multiple, extra):
+            count, length = piece[0].shape
+            if parts.shape[-1] != length:
+                parts = np.empty((count, len(sources), 2, length), np.float32)
+                shifted = sliding_window_view(parts, length - extra, axis=3)[:, :, :, ::apart]
+            for index, values in enumerate(piece):
+                parts[:, index, 0], parts[:, index, 1] = values.real, values.imag
+            yield shifted.swapaxes(2, 3)
+
+    def _uncut(self, sources: list[Array], bins: range, multiple: int, extra: int) -> _Pieces:
+        size = multiple * math.ceil(4 * _CACHED_BINS / multiple)
+        for first, stop in pairwise([*bins[::size], bins.stop]):
+            yield [values[None, first : stop + extra] for values in sources]
 
     def _windows(
         self, frequency: float, per_day: int, margin: float
@@ -117,8 +133,8 @@ class BlockSpectra:
         return pieces
 
     def _split(
-        self, inputs: Sequence[Input], frequency: float, bins: range, multiple: int
-    ) -> Iterator[Slice]:
+        self, frequency: float, sources: list[Array], bins: range, multiple: int, extra: int
+    ) -> _Pieces:
         spectra, blocks, (days, block_days) = self.spectra, self.kernels.blocks, self._days
         # Widths are in cycles a day, each of which is `days` bins of the long FFT.
         margin = min(spectra.period - (blocks.run[1] - blocks.run[0]), blocks.fade)
@@ -126,31 +142,24 @@ class BlockSpectra:
         if self.kernels.followed is not None:
             speed = math.hypot(*self.kernels.followed) + TOP_SPEED / 2
             spread += frequency * speed * TOP_SPEED * KM_PER_S**2
-        guard = math.ceil(spread * spectra.period / days) + 2
-        kept = min(max(24 * guard, _CACHED_BINS // block_days), len(bins) // block_days + 2)
-        kept = multiple * math.ceil(kept / multiple)
-        width = scipy.fft.next_fast_len(kept + 2 * guard + 1)
+        guard = math.ceil(spread * spectra.period / days)
+        lost = 2 * guard + extra // block_days + 1
+        kept = min(max(_KEPT * lost, _CACHED_BINS // block_days), len(bins) // block_days + 2)
+        width = scipy.fft.next_fast_len(multiple * math.ceil(kept / multiple) + lost)
+        kept = (width - lost) // multiple * multiple
         windows = self._windows(frequency, width, margin)
 
-        # Harmonics that are whole bins apart come from one transform.
-        sources = sorted({(channel, -2 if spectra.days else m) for channel, m in inputs})
-        places = [
-            (sources.index((channel, -2)), m) if spectra.days else (sources.index((channel, m)), 0)
-            for channel, m in inputs
-        ]
         day, within = divmod(bins.start, block_days)
         firsts = range(day - guard, bins.stop // block_days + 1 - guard, kept)
         batch = min(len(firsts), _TOGETHER // math.gcd(len(sources), _TOGETHER))
         long = np.zeros((batch, len(sources), days * width), np.complex64)
         short = np.empty((batch, len(sources), blocks.count, block_days * width), np.complex64)
-        starts = [(source, (guard + m) * block_days + within) for source, m in places]
         for at in range(0, len(firsts), batch):
             for rows, first in zip(long, firsts[at:], strict=False):
-                for row, (channel, m) in zip(rows, sources, strict=True):
-                    _copy(spectra.values[channel][m + 2], first * days + 2 * spectra.days, row)
+                for row, source in zip(rows, sources, strict=True):
+                    _copy(source, first * days, row)
             series = scipy.fft.ifft(long, overwrite_x=True)
             for block, own, taken, factors in windows:
                 np.multiply(series[..., taken], factors, out=short[..., block, own])
-            for found in scipy.fft.fft(short, overwrite_x=True)[: len(firsts) - at]:
-                views = [found[source, :, a : a + kept * block_days] for source, a in starts]
-                yield list(zip(*views, strict=True))
+            found = scipy.fft.fft(short, overwrite_x=True)[..., guard * block_days + within :]
+            yield from found[: len(firsts) - at, ..., : kept * block_days + extra]

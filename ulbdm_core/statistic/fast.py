@@ -12,7 +12,6 @@ the bank's masses. With the Earth's orbit, it is a sum of such terms over `time_
 """
 
 import math
-from collections.abc import Iterator
 from functools import cache, partial
 
 import numpy as np
@@ -22,15 +21,17 @@ from numpy.lib.stride_tricks import sliding_window_view
 from ulbdm_core.arrays import Array, phasors
 from ulbdm_core.physics.line import Line, line_of
 from ulbdm_core.physics.signal import Signal
-from ulbdm_core.statistic.block_spectra import BlockSpectra, Input, Slice, Spectra
+from ulbdm_core.statistic.block_spectra import BlockSpectra, Spectra
+from ulbdm_core.statistic.powers import Powers
 from ulbdm_core.statistic.time_blocks import LAG_FADE, TimeBlocks, kernels_of
 
 Bank = tuple[float, float, int]  # the first frequency and the step, in Hz, and the count
-_CACHED_BINS = 2048
 _CACHED_POWERS = 2**18
 # In a run of many times the kernel's reach, bins are summed in groups until this many reaches are
 # left. The lags that then fold onto the kernel move the SNR by about 0.001.
 _GROUPED_REACHES = 24
+_SHAPE_ERROR = 1e-6  # of a line shape, where others stand in for it
+_MOST_MIXED = 256  # line shapes: with more, finding fewer takes longer than it saves
 _LOUD = 1e4  # times the noise: beyond it single precision would spoil a range's other masses
 
 
@@ -40,67 +41,16 @@ def kernel_margin(line: Line, frequency: float, reach: float) -> tuple[float, fl
     return ripple - line.low * frequency, ripple + (2 * line.high - line.low) * frequency
 
 
-def _quadratic_forms(forms: Array, inputs: list[Input]) -> tuple[Array, Array]:
-    """Write each X' G_k X as a signed sum of squares of combinations of the `inputs`."""
-    channel, m = np.transpose(inputs)
-    values, vectors = np.linalg.eigh(forms[:, channel, m + 2][:, :, channel, m + 2])
-    form, index = np.nonzero(np.abs(values) > 1e-9 * np.abs(values).max())
-    rows = vectors[form, :, index].conj() * np.sqrt(np.abs(values[form, index]))[:, None]
-    signs = np.zeros((len(forms), len(rows)), np.float32)
-    signs[form, np.arange(len(rows))] = np.sign(values[form, index])
-    return rows.astype(np.complex64), signs
+def _fewer_shapes(shapes: Array) -> tuple[Array, Array]:
+    """A real `mixing` and fewer shapes, for which `shapes` = mixing.T @ fewer.
 
-
-class _Powers:
-    """Sums each block's `forms` over each `group` of bins, in buffers that stay in the cache."""
-
-    def __init__(self, forms: list[tuple[Array, Array]], group: int) -> None:
-        self.forms, self.group, self.ones = forms, group, np.ones(2 * group, np.float32)
-        self.count = sum(len(signs) for _, signs in forms)
-        most = max(max(*rows.shape, len(signs)) for rows, signs in forms)
-        self.buffers = np.empty((2, most * (_CACHED_BINS + group)), np.complex64)
-
-    def _buffer(self, which: int, rows: int, bins: int) -> Array:
-        return self.buffers[which, : rows * bins].reshape(rows, bins)
-
-    def fill(self, blocks: Slice, out: Array) -> None:
-        group = self.group
-        size = math.ceil(out.shape[1] / math.ceil(out.shape[1] * group / _CACHED_BINS))
-        for inputs, (rows, signs) in zip(blocks, self.forms, strict=True):
-            own, out = out[: len(signs)], out[len(signs) :]
-            for start in range(0, own.shape[1], size):
-                target = own[:, start : start + size]
-                first, bins = start * group, target.shape[1] * group
-                stack = self._buffer(0, len(inputs), bins)
-                np.concatenate([row[first : first + bins] for row in inputs], out=stack.ravel())
-                parts = np.matmul(rows, stack, out=self._buffer(1, len(rows), bins)).view(
-                    np.float32
-                )
-                summed = self._buffer(0, len(signs), bins).view(np.float32)
-                np.matmul(signs, np.square(parts, out=parts), out=summed)
-                if group == 1:
-                    np.add(summed[:, 0::2], summed[:, 1::2], out=target)
-                else:
-                    target[:] = (summed.reshape(-1, 2 * group) @ self.ones).reshape(target.shape)
-
-    def over(self, slices: Iterator[Slice], ranges: list[range]) -> Iterator[Array]:
-        """The powers, (form, group), in ascending `ranges` that overlap, and 0 beyond the slices.
-
-        The slices start with the first range. Each result is valid until the next.
-        """
-        blocks, first, filled = next(slices), ranges[0].start, 0
-        longest = max(map(len, ranges)) + len(blocks[0][0]) // self.group
-        power = np.empty((self.count, longest), np.float32)
-        for bins in ranges:
-            shift, first = bins.start - first, bins.start
-            filled = max(filled - shift, 0)
-            power[:, :filled] = power[:, shift : shift + filled]
-            while blocks and filled < len(bins):
-                stop = filled + len(blocks[0][0]) // self.group
-                self.fill(blocks, power[:, filled:stop])
-                blocks, filled = next(slices, ()), stop
-            power[:, filled : len(bins)] = 0
-            yield power[:, : len(bins)]
+    The blocks' line shapes differ little, so a few correlations can serve all blocks.
+    """
+    sizes = np.linalg.norm(shapes, axis=1)
+    unit = shapes / sizes[:, None]
+    values, vectors = np.linalg.eigh((unit @ unit.conj().T).real)
+    kept = vectors[:, values > _SHAPE_ERROR**2].T
+    return (kept * sizes).astype(np.float32), kept @ unit
 
 
 class _Correlator:
@@ -149,21 +99,24 @@ def _numerators(source: BlockSpectra, coefficients: Array, frequency: float, ban
         math.ceil(positions[0] + (count - 1) * step + above),
     )
 
-    harmonics = signal.harmonics
-    inputs = [(i, int(m)) for i in range(len(coefficients)) for m in np.unique(harmonics)]
     correlations = [source.kernels.correlation(block) for block in range(blocks.count)]
-    forms = [_quadratic_forms(c.forms(coefficients, harmonics), inputs) for c in correlations]
+    used = slice(2 + signal.harmonics.min(), 3 + signal.harmonics.max())
+    forms = [c.forms(coefficients, signal.harmonics)[:, :, used, :, used] for c in correlations]
     lags = np.arange(0, (1 + LAG_FADE) * blocks.reach, period / bins)
     kernel = np.concatenate([each.profiles(frequency * lags) for each in correlations])
+    mixing = None
+    if blocks.count > 1 and len(kernel) <= _MOST_MIXED:
+        mixing, kernel = _fewer_shapes(kernel)
     kernel *= blocks.lag_weights(lags) * np.where(lags, 2, 1) / (bins * group)
     correlator = cache(partial(_Correlator, kernel, bins, below, step, per_range))
 
     size = max(1, _CACHED_POWERS // (len(kernel) * bins))
     batches = [np.arange(len(starts))[at : at + size] for at in range(0, len(starts), size)]
     ranges = [range(starts[batch[0]], starts[batch[-1]] + bins) for batch in batches]
-    slices = source.slices(inputs, frequency, range(starts[0] * group, stop * group), group)
+    slices = source.slices(frequency, range(starts[0] * group, stop * group), group)
+    in_ranges = Powers(forms, group, mixing).over(slices, ranges)
     found = np.empty((len(starts), per_range))
-    for batch, power in zip(batches, _Powers(forms, group).over(slices, ranges), strict=True):
+    for batch, power in zip(batches, in_ranges, strict=True):
         at = starts[batch] - starts[batch[0]]
         powers = sliding_window_view(power, bins, axis=1)[:, at] if size > 1 else power[:, None]
         valid = power[:, : stop - starts[batch[0]]]
