@@ -29,8 +29,8 @@ class Line:
     favour the fast particles. `reach` is the lag beyond which all are negligible, and `coherence`
     the integral of the first over all lags of either sign. Both are infinite for a sharp line.
 
-    With the Earth's orbit, the range holds the line all year, `power` has rows for several seasons,
-    and `mean` and `coherence` are averages over the year.
+    A line `drifts` with the Earth's orbit. The range then holds it all year, `power` has rows for
+    several seasons, and `mean` and `coherence` are averages over the year.
     """
 
     low: float
@@ -40,6 +40,7 @@ class Line:
     power: Array
     reach: float
     coherence: float
+    drifts: bool
 
     def extent(self, frequency: float) -> float:
         """The width in Hz that holds a signal in an endless run, sidereal sidebands included."""
@@ -101,5 +102,5 @@ def line_of(halo: Halo) -> Line:
                 break
         else:
             reach, coherence = float(lags[max(lasts)]), step * float(np.mean(totals))
-            return Line(low, high, mean, lags, np.vstack(rows), reach, coherence)
-    return Line(low, high, mean, lags, rows[-1], np.inf, np.inf)
+            return Line(low, high, mean, lags, np.vstack(rows), reach, coherence, halo.orbit)
+    return Line(low, high, mean, lags, rows[-1], np.inf, np.inf, halo.orbit)

@@ -30,6 +30,8 @@ _ERA = 200 * _DAY  # the longest of those into which a longer run is cut
 _BREAK = 60 * _DAY  # without data, after which a new era starts
 _LEAST_LIVE = 2 * _DAY  # of a channel in an era, to estimate its noise there
 _LONGEST_REACH = _BREAK  # a signal that stays coherent for longer needs the run in one piece
+_IN_BLOCKS = 60 * _DAY  # the orbit all but always needs time blocks in a longer run
+_BLOCKS_MARGIN = 4 * _DAY  # of empty time, in which the outer blocks' windows fall to 0
 WIDEST = 0.05  # of the frequency: the noise's changes in time are alike over this much
 
 
@@ -146,9 +148,12 @@ class RunScales:
         return min(self._hardest(frequency).span, self.line.reach / frequency)
 
     def period(self, frequency: float) -> float:
-        """The shortest FFT, in seconds, in which no lag wraps around."""
-        faded = (1 + LAG_FADE) * self.reach(frequency)
-        return max(self._hardest(frequency).span + faded, 2.001 * faded)
+        """The shortest long FFT, in seconds. No lag wraps around it, unless the run is one to be
+        cut into time blocks, whose own FFTs leave that room."""
+        span, faded = self._hardest(frequency).span, (1 + LAG_FADE) * self.reach(frequency)
+        if self.line.drifts and span > _IN_BLOCKS:
+            return span + min(faded, _BLOCKS_MARGIN)
+        return max(span + faded, 2.001 * faded)
 
     def noise_scales(self, frequency: float) -> NoiseScales:
         """Windows for the noise that hold about 40 times a signal's modes, or at least 128."""

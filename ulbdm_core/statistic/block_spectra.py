@@ -20,7 +20,7 @@ from ulbdm_core.physics.detectors import SIDEREAL_DAY
 from ulbdm_core.physics.orbit import TOP_SPEED
 from ulbdm_core.physics.ramp import ramp
 from ulbdm_core.physics.units import KM_PER_S
-from ulbdm_core.statistic.time_blocks import Kernels
+from ulbdm_core.statistic.time_blocks import Kernels, fft_days
 
 _Pieces = Iterator[Sequence[Array]]  # slices of each source's blocks, as (block, bin)
 _CACHED_BINS = 4096  # of one block
@@ -34,9 +34,9 @@ class Spectra:
     """The long FFTs: `values[I][m + 2]` is that of whitened channel I times exp(-i m rate t), where
     rate is the Earth's rotation in rad/s, and t is 0 at GPS `epoch`.
 
-    Bin b is at `origin` + b / `period` Hz. The period holds the run and the lags of the signal's
-    correlation, or kernel, which counts in full up to `reach` seconds and then fades. If the period
-    is a whole number of sidereal `days`, harmonics are that many bins apart; otherwise `days` is 0.
+    Bin b is at `origin` + b / `period` Hz. The signal's correlation, or kernel, counts in full up
+    to lags of `reach` seconds and then fades. If the period is a whole number of sidereal `days`,
+    harmonics are that many bins apart; otherwise `days` is 0.
     """
 
     values: Sequence[Sequence[Array]]
@@ -64,15 +64,19 @@ class BlockSpectra:
 
     @property
     def _whole(self) -> bool:
-        return self.kernels.blocks.count == 1 and self.kernels.followed is None
+        """Whether the long FFT can serve as it is: for one block, with room for its lags."""
+        blocks = self.kernels.blocks
+        room = max(blocks.run[1] - blocks.run[0], blocks.fade) + blocks.fade
+        return blocks.count == 1 and self.kernels.followed is None and self.spectra.period >= room
 
     @property
     def _days(self) -> tuple[int, int]:
         """The long FFT and a block's, in one unit of time: a sidereal day, or about that."""
         spectra = self.spectra
-        days = spectra.days or scipy.fft.next_fast_len(math.ceil(spectra.period / SIDEREAL_DAY))
-        needed = math.ceil(self.kernels.blocks.period * days / spectra.period)
-        return days, days if self._whole else scipy.fft.next_fast_len(needed)
+        days = spectra.days or fft_days(spectra.period, SIDEREAL_DAY)
+        if self._whole:
+            return days, days
+        return days, fft_days(self.kernels.blocks.period, spectra.period / days)
 
     @property
     def period(self) -> float:

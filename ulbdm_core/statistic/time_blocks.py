@@ -14,11 +14,13 @@ from dataclasses import dataclass, replace
 from functools import cache, cached_property, lru_cache
 
 import numpy as np
+import scipy
 
 from ulbdm_core.arrays import Array
 from ulbdm_core.errors import UserError
 from ulbdm_core.physics import orbit
 from ulbdm_core.physics.components import Correlation, correlation, harmonic_basis
+from ulbdm_core.physics.detectors import SIDEREAL_DAY
 from ulbdm_core.physics.halo import Halo, Part
 from ulbdm_core.physics.line import line_of, speed_range
 from ulbdm_core.physics.ramp import ramp
@@ -32,7 +34,7 @@ AIM = 0.009
 _COLD_AIM = 0.5  # of that, with a followed part: its estimate has less margin
 _MOST_ERROR = 0.2
 _HOPS = 86400 * np.geomspace(2, 64, 21)
-_FADES = (1 / 16, 1 / 8, 1 / 4, 0.4, 0.6, 1, 1.5, 2.5, 4)  # in hops
+_FADES = (1 / 16, 1 / 8, 1 / 4, 0.4, 0.5, 0.6, 0.8, 1, 1.25, 1.5, 2.5, 4)  # in hops
 _PERIODS = (1, 1.2, 1.5, 2)  # of the FFT, in windows
 _LONGEST_LAG = 0.7  # of a window
 _BLOCK_COST = 0.02  # of a block's own kernel and traces, over that of one pass through the data
@@ -199,6 +201,11 @@ def _shape_errors(fade: float) -> tuple[float, float, Array]:
     return float(np.sqrt(np.mean(late**2))), float(spread.mean()), np.array(errors)
 
 
+def fft_days(seconds: float, day: float) -> int:
+    """The fewest whole days that hold so many `seconds` and make a quick FFT."""
+    return int(scipy.fft.next_fast_len(math.ceil(seconds / day)))
+
+
 def _longest_reach(window: float, period: float) -> float:
     return min(_LONGEST_LAG * window, period / 2.001) / (1 + LAG_FADE)
 
@@ -229,7 +236,8 @@ def _choose(
         for stretch, by_lag in zip(_PERIODS, errors[:, at] @ power, strict=True):
             shape = count, share * hop, stretch * window, _longest_reach(window, stretch * window)
             blocks = TimeBlocks(run, *shape, True, cold, math.sqrt(stale**2 + by_lag))
-            options.append((count * (blocks.period / span + _BLOCK_COST), blocks))
+            period = fft_days(blocks.period, SIDEREAL_DAY) * SIDEREAL_DAY
+            options.append((count * (period / span + _BLOCK_COST), blocks))
     return min(options, key=lambda option: (max(option[1].error, aim), option[0]))[1]
 
 

@@ -114,7 +114,7 @@ class Exposure:
         # The end of the row before wraps around, to stand at negative times.
         earlier = np.zeros((channels, number, length), np.float32)
         earlier[..., :size], earlier[:, 1:, -count:] = rows, rows[:, :-1, -count:]
-        sums = np.zeros((channels, channels, 9, length), complex)
+        sums = np.zeros((channels, channels, 9, length), np.complex64)
         for row, start in enumerate(starts.T):
             later = scipy.fft.fft(shares[:, row, None] * (start[:, None] * within), length)
             sums += later[:, None] * scipy.fft.fft(earlier[:, row]).conj()[:, None]
