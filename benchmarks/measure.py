@@ -1,6 +1,7 @@
 """Run one job in a fresh process, and say what it cost."""
 
 import multiprocessing
+import os
 import resource
 import subprocess
 import time
@@ -18,9 +19,10 @@ SHARED = Path(__file__).resolve().parents[2] / "shared" / "data"
 
 
 class Usage(NamedTuple):
-    """User and system seconds, wall seconds, and the peak resident memory."""
+    """User and system seconds, user seconds alone, wall seconds, and the peak resident memory."""
 
     cpu: float
+    user: float
     wall: float
     memory_mb: float
 
@@ -33,9 +35,11 @@ def peak_memory_mb() -> float:
 
 def _timed(function: Callable[..., Any], arguments: Sequence[Any]) -> Usage:
     use_one_thread()
-    cpu, wall = time.process_time(), time.perf_counter()
+    before = time.process_time(), os.times().user, time.perf_counter()
     function(*arguments)
-    return Usage(time.process_time() - cpu, time.perf_counter() - wall, peak_memory_mb())
+    after = time.process_time(), os.times().user, time.perf_counter()
+    cpu, user, wall = np.subtract(after, before).tolist()
+    return Usage(cpu, user, wall, peak_memory_mb())
 
 
 def in_fresh_process(function: Callable[..., Any], *arguments: Any) -> Usage:

@@ -101,7 +101,9 @@ def test_the_fast_snr_is_the_dense_one(model, halo, frequency, rows, stretches, 
         ("axion", "5 km/s", 20),
         ("dilaton_beamsplitter", "standard", 20),
         ("dilaton_acceleration", "10 km/s", 20),
+        ("dark_photon_b", "standard", 10),
         ("dark_photon_b", "standard", 100),
+        ("dilaton_acceleration", "standard", 20),
         ("dark_photon_bl", "disc", 100),
         ("spin2", "5 km/s", 1000),
     ],
@@ -172,9 +174,10 @@ def test_plane_waves_have_the_predicted_snr_and_are_covered(halo, model, frequen
 
 
 @slow
-def test_noise_is_calibrated_for_a_stream():
-    rng, signal = np.random.default_rng(3), seen_in("spin2", HALOS["10 km/s"])
-    run = synthetic(["L1", "V1"], 100, 100 * DAY, 1 / 8, rng, 0.7, 100, unruly=True)
+@pytest.mark.parametrize(("halo", "frequency"), [("10 km/s", 100), ("standard", 25)])
+def test_noise_is_calibrated(halo, frequency):
+    rng, signal = np.random.default_rng(3), seen_in("spin2", HALOS[halo])
+    run = synthetic(["L1", "V1"], frequency, 100 * DAY, 1 / 8, rng, 0.7, 100, unruly=True)
     results = run.search(signal, max_follow_ups=0)
     snr, rare = results.snr, results.log10_p < -2
     print(f"mean {snr.mean():.3f}, sd {snr.std():.3f}, p < 0.01 in {rare.mean():.4f}")
