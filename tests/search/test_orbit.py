@@ -174,10 +174,12 @@ def test_plane_waves_have_the_predicted_snr_and_are_covered(halo, model, frequen
 
 
 @slow
-@pytest.mark.parametrize(("halo", "frequency"), [("10 km/s", 100), ("standard", 25)])
-def test_noise_is_calibrated(halo, frequency):
+@pytest.mark.parametrize(
+    ("halo", "frequency", "rate"), [("10 km/s", 100, 1 / 8), ("standard", 25, 1 / 2)]
+)
+def test_noise_is_calibrated(halo, frequency, rate):
     rng, signal = np.random.default_rng(3), seen_in("spin2", HALOS[halo])
-    run = synthetic(["L1", "V1"], frequency, 100 * DAY, 1 / 8, rng, 0.7, 100, unruly=True)
+    run = synthetic(["L1", "V1"], frequency, 100 * DAY, rate, rng, 0.7, 100, unruly=True)
     results = run.search(signal, max_follow_ups=0)
     snr, rare = results.snr, results.log10_p < -2
     print(f"mean {snr.mean():.3f}, sd {snr.std():.3f}, p < 0.01 in {rare.mean():.4f}")

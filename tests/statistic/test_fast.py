@@ -37,14 +37,16 @@ def by_pairs(signal, blocks, patterns, frequency, times, data):
         pytest.param("axion", ulbdm.standard_halo(), 3, 1, id="one block whose lags would wrap"),
     ],
 )
-def test_the_numerator_is_the_sum_over_pairs_of_times(model, halo, frequency, aim, days):
+# The mean in noise is hundreds of standard deviations, so a sample's own term must be precise.
+@pytest.mark.parametrize(("count", "error"), [(240, 2e-3), (1, 1e-5)])
+def test_the_numerator_is_the_sum_over_pairs(model, halo, frequency, aim, days, count, error):
     rng, signal, period = np.random.default_rng(0), seen_in(model, halo), days * SIDEREAL_DAY
     reach = min(line_of(halo).reach / frequency, 90 * DAY)
     blocks = time_blocks(signal, RUN, frequency, reach, aim)
     assert (blocks.count == 1) == (aim == 1)
 
     # Samples crowd at the run's two ends, where a wrapped lag would join them.
-    index = (rng.beta(0.3, 0.3, 240) * 90 * DAY / period * SAMPLES).astype(int)
+    index = (rng.beta(0.3, 0.3, count) * 90 * DAY / period * SAMPLES).astype(int)
     channel = rng.integers(len(signal.detectors), size=len(index))
     samples = rng.normal(size=2 * len(index)).view(complex)
     series = np.zeros((len(signal.detectors), 1, SAMPLES), complex)
@@ -63,4 +65,4 @@ def test_the_numerator_is_the_sum_over_pairs_of_times(model, halo, frequency, ai
     patterns = coefficients[channel] * np.exp(1j * angles[index, None] * signal.harmonics)
     data = samples[:, None] * np.exp(-2j * np.pi * np.outer(times, masses - origin))
     exact, norm = by_pairs(signal, blocks, patterns, frequency, times, data)
-    assert found == pytest.approx(exact, abs=2e-3 * 2 * norm)  # noise scatters by twice the norm
+    assert found == pytest.approx(exact, abs=error * 2 * norm)  # noise scatters by twice the norm
