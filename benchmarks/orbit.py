@@ -13,7 +13,7 @@ from ulbdm_core.bands.jobs import search_band
 from ulbdm_core.bands.plan import Plan
 from ulbdm_core.config.root import Config
 
-ROUNDS = 6
+ROUNDS = 10
 
 
 def _on_one_core(job: tuple[Config, Plan]) -> None:

@@ -18,6 +18,7 @@ from ulbdm_core.physics.signal import Signal
 from ulbdm_core.statistic.time_blocks import LAG_FADE, TimeBlocks, kernels_of, time_blocks
 from ulbdm_core.statistic.traces import Exposure, first_moments, first_trace, second_trace
 
+_NARROW = 1e-3  # of the frequency: the variance at such a zone's middle holds to half that share
 _MOST_DENSE = 400  # rows
 _FINE_ROWS = 128  # a small problem is sampled more finely than its line needs
 _PROBED_MODES = 2e4  # effective modes times probes; the third cumulant is then good to about 1 %
@@ -70,7 +71,8 @@ class Zone:
     @cached_property
     def _overlap_nodes(self) -> list[Array]:
         found, harmonics = [], self.signal.harmonics
-        for frequency in sorted({self.low, (self.low + self.high) / 2, self.high}):
+        middle, narrow = (self.low + self.high) / 2, self.high - self.low < _NARROW * self.low
+        for frequency in [middle] if narrow else [self.low, middle, self.high]:
             coefficients = self.coefficients(frequency)
             means = self.means(coefficients)
             coefficients = coefficients / np.sqrt(np.where(means > 0, means, 1))[:, None]
@@ -87,7 +89,7 @@ class Zone:
 
     def variances(self, frequency: float, means: Array) -> Array:
         """Each pair of channels' share of Tr[(N^-1 H)^2], given the `means` at that frequency."""
-        if self.low == self.high:
+        if len(self._overlap_nodes) == 1:
             return self._overlap_nodes[0] * np.outer(means, means)
         x = 2 * (frequency - self.low) / (self.high - self.low) - 1
         below, middle, above = self._overlap_nodes
