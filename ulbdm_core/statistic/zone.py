@@ -1,6 +1,7 @@
 """The traces and eigenvalues of N^-1 H over a zone: masses that share their channel weights.
 
-They are smooth in mass, so they are computed at the zone's ends and middle and interpolated.
+They are smooth in mass, so they are computed at the zone's middle and, unless it is narrow, at its
+ends, and interpolated.
 """
 
 import math
