@@ -45,7 +45,8 @@ _TURNING = 2 * math.pi / orbit.YEAR
 
 def _window(position: Array, fade: float) -> Array:
     """Of a block from 0 to 1 whose edges fade over a length `fade`."""
-    rise, fall = (np.sin(np.pi * np.clip((position - edge) / fade, -0.5, 0.5)) for edge in (0, 1))
+    angles = np.pi / fade * np.array([position, position - 1])
+    rise, fall = np.sin(angles, out=np.sign(angles), where=np.abs(angles) < np.pi / 2)
     return np.asarray(np.sqrt(np.maximum(rise - fall, 0) / 2))
 
 
@@ -226,8 +227,11 @@ def _choose(
     spread = _spread(run)
     if (error := math.sqrt(plain.sum()) * spread) <= aim:
         return TimeBlocks(run, 1, 0, 0, span, True, (), error)
-    options = [(1.0, TimeBlocks(run, 1, 0, 0, span, True, cold, slope * spread))]
+    best = TimeBlocks(run, 1, 0, 0, span, True, cold, slope * spread)
+    least = max(best.error, aim), 1.0  # its error, if over the aim, and then its cost
     for share, longest in itertools.product(_FADES, _HOPS[span > _HOPS]):
+        if least < (aim, 1 + share):  # the overlap alone would cost more
+            break
         count = math.ceil(span / longest + share)
         hop, (late, variance, errors) = span / (count - share), _shape_errors(share)
         turn, window = _TURNING * hop, (1 + share) * hop
@@ -237,8 +241,9 @@ def _choose(
             shape = count, share * hop, stretch * window, _longest_reach(window, stretch * window)
             blocks = TimeBlocks(run, *shape, True, cold, math.sqrt(stale**2 + by_lag))
             period = fft_days(blocks.period, SIDEREAL_DAY) * SIDEREAL_DAY
-            options.append((count * (period / span + _BLOCK_COST), blocks))
-    return min(options, key=lambda option: (max(option[1].error, aim), option[0]))[1]
+            if (rank := (max(blocks.error, aim), count * (period / span + _BLOCK_COST))) < least:
+                best, least = blocks, rank
+    return best
 
 
 def time_blocks(
